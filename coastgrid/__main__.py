@@ -1,0 +1,3 @@
+from coastgrid.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Registration numerics: starts, matching, stable ground and the adjustment."""

@@ -1,0 +1,43 @@
+"""The `coastgrid` command: gathers the commands, and turns errors into messages and exit statuses."""
+
+import importlib
+import logging
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from coastgrid.cli import commands
+from coastgrid.errors import CoastgridError
+from coastgrid.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for _module in pkgutil.iter_modules(commands.__path__):
+    app.add_typer(importlib.import_module(f"{commands.__name__}.{_module.name}").app)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"coastgrid {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show only warnings and errors.")] = False,
+) -> None:
+    """Where a coast gained and lost ground, how much, and how surely."""
+    log = logging.getLogger("coastgrid")
+    log.handlers = [logging.StreamHandler(sys.stderr)]
+    log.propagate = False
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="coastgrid")
+    except CoastgridError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)

@@ -1,0 +1,1 @@
+"""The Dask cluster and its progress display."""

@@ -1,0 +1,1 @@
+"""Coastal measures: transects, shorelines, rates and dune features."""

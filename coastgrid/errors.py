@@ -1,0 +1,24 @@
+"""The errors that coastgrid raises on purpose, each with its exit status."""
+
+
+class CoastgridError(Exception):
+    """The root of all of them. The message is written for the user."""
+
+    exit_status = 1
+
+
+class InputError(CoastgridError):
+    """A file, setting or question is at fault. The message names it, the cause and the remedy."""
+
+    exit_status = 2
+
+
+class StoreError(CoastgridError):
+    """The output folder cannot be read or written."""
+
+
+class ClusterError(CoastgridError):
+    """The Dask cluster cannot be reached or cannot do the work."""
+
+
+NOT_REGISTERED = 3  # exit status when an epoch failed; the others finish, so this is no exception

@@ -1,0 +1,1 @@
+"""Tiles, grids, transforms and the plain values that every floor shares."""

@@ -1,0 +1,83 @@
+"""Windows on the lattice of square cells whose edges are multiples of the resolution."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from affine import Affine
+
+from coastgrid.geometry.bounds import Bounds
+
+_SLACK = 1e-6  # of a cell: 0.3 / 0.1 must count as 3
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A north-up window. Arrays on it are indexed [row, column], with row 0 in the north.
+
+    `west` and `north` count cells from the CRS origin, so any two windows share cells exactly.
+    """
+
+    resolution: float
+    west: int
+    north: int
+    width: int
+    height: int
+
+    @classmethod
+    def covering(cls, bounds: Bounds, resolution: float) -> "Grid":
+        west, south = (math.floor(edge / resolution + _SLACK) for edge in bounds[:2])
+        east, north = (math.ceil(edge / resolution - _SLACK) for edge in bounds[2:])
+        north = max(north, south + 1)
+        return cls(resolution, west, north, max(east - west, 1), north - south)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.height, self.width
+
+    @property
+    def bounds(self) -> Bounds:
+        edges = self.west, self.north - self.height, self.west + self.width, self.north
+        return Bounds(*(edge * self.resolution for edge in edges))
+
+    @property
+    def x(self) -> np.ndarray:
+        """Cell centres, west to east."""
+        return (self.west + np.arange(self.width) + 0.5) * self.resolution
+
+    @property
+    def y(self) -> np.ndarray:
+        """Cell centres, north to south."""
+        return (self.north - np.arange(self.height) - 0.5) * self.resolution
+
+    @property
+    def affine(self) -> Affine:
+        return Affine(self.resolution, 0, self.bounds.xmin, 0, -self.resolution, self.bounds.ymax)
+
+    def cell_of(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Row and column of each place. They may lie outside the window."""
+        rows = self.north - 1 - np.floor(np.asarray(y) / self.resolution).astype(np.int64)
+        return rows, np.floor(np.asarray(x) / self.resolution).astype(np.int64) - self.west
+
+    def padded(self, cells: int) -> "Grid":
+        grown = self.width + 2 * cells, self.height + 2 * cells
+        return Grid(self.resolution, self.west - cells, self.north + cells, *grown)
+
+    def overlap(self, other: "Grid") -> "Grid | None":
+        west, north = max(self.west, other.west), min(self.north, other.north)
+        east = min(self.west + self.width, other.west + other.width)
+        south = max(self.north - self.height, other.north - other.height)
+        return Grid(self.resolution, west, north, east - west, north - south) if west < east and south < north else None
+
+    def slices(self, inner: "Grid") -> tuple[slice, slice]:
+        """Where a window that lies inside this one is found in this one's arrays."""
+        row, column = self.north - inner.north, inner.west - self.west
+        return slice(row, row + inner.height), slice(column, column + inner.width)
+
+    def blocks(self, rows: int, columns: int) -> Iterator["Grid"]:
+        """This window cut into pieces of at most the given size."""
+        for row in range(0, self.height, rows):
+            for column in range(0, self.width, columns):
+                width, height = min(columns, self.width - column), min(rows, self.height - row)
+                yield replace(self, west=self.west + column, north=self.north - row, width=width, height=height)

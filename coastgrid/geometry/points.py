@@ -1,0 +1,57 @@
+"""A point cloud in memory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+# The attributes that are kept from a survey, under their LAS names.
+ATTRIBUTES: dict[str, type] = {
+    "classification": np.uint8,
+    "withheld": np.uint8,
+    "return_number": np.uint8,
+    "number_of_returns": np.uint8,
+    "intensity": np.uint16,
+    "point_source_id": np.uint16,  # the flight strip
+    "red": np.uint16,
+    "green": np.uint16,
+    "blue": np.uint16,
+}
+
+# ASPRS classes
+GROUND = 2
+VEGETATION = 3, 4, 5
+BUILDING = 6
+NOISE = 7, 18
+WATER = 9
+
+
+@dataclass(frozen=True)
+class Points:
+    """Coordinates as (n, 3) float64, and those of `ATTRIBUTES` that the survey has."""
+
+    xyz: np.ndarray
+    attributes: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.xyz)
+
+    def __getitem__(self, chosen: np.ndarray | slice) -> "Points":
+        return Points(self.xyz[chosen], {name: values[chosen] for name, values in self.attributes.items()})
+
+    def attribute(self, name: str) -> np.ndarray:
+        """Zeros where the survey lacks it, as in a LAS file."""
+        return self.attributes[name] if name in self.attributes else np.zeros(len(self), ATTRIBUTES[name])
+
+    def in_classes(self, *classes: int) -> np.ndarray:
+        wanted = np.zeros(256, bool)
+        wanted[list(classes)] = True
+        return wanted[self.attribute("classification")]
+
+    @classmethod
+    def joined(cls, parts: Sequence["Points"]) -> "Points":
+        if len(parts) == 1:
+            return parts[0]
+        names = sorted({name for part in parts for name in part.attributes})
+        xyz = np.concatenate([part.xyz for part in parts]) if parts else np.empty((0, 3))
+        return cls(xyz, {name: np.concatenate([part.attribute(name) for part in parts]) for name in names})

@@ -1,0 +1,20 @@
+"""A piece of a DEM in memory, on its own grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from affine import Affine
+
+
+@dataclass(frozen=True)
+class Raster:
+    """Heights in metres (float32, NaN for no data).
+
+    `affine` takes (column, row) to coordinates in `crs`, as in GDAL: (0, 0) is the outer corner of
+    the first cell, and a height belongs to its cell's centre. It may be rotated, south-up or
+    non-square. `crs` is WKT, with x east and y north; None means that no reprojection is needed.
+    """
+
+    heights: np.ndarray
+    affine: Affine
+    crs: str | None = None

@@ -1,0 +1,40 @@
+"""Runs those tasks of a stage that have no record yet."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from coastgrid.cluster.engine import Engine
+from coastgrid.store.records import Records
+from coastgrid.store.workspace import Workspace
+
+
+class Task(NamedTuple):
+    slot: str  # the output that this task alone writes
+    key: str  # a digest of all that the output depends on
+    arguments: tuple
+
+
+@dataclass(frozen=True)
+class Work:
+    workspace: Workspace
+    engine: Engine
+
+    def run(self, stage: str, function: Callable[..., Any], tasks: Sequence[Task]) -> list[Any]:
+        """The results, in the order of the tasks. They must be small, and plain JSON values."""
+        records = Records(self.workspace, stage)
+        recorded = records.keys()
+        results = records.results({task.slot: task.key for task in tasks if task.key in recorded.get(task.slot, ())})
+        missing = [task for task in tasks if task.slot not in results]
+        for task in missing:
+            # First, or a crash would leave the old record beside new data.
+            records.forget(task.slot, recorded.get(task.slot, []))
+        fresh = self.engine.map(stage, _recorded, [(records, function, task) for task in missing])
+        results.update(zip((task.slot for task in missing), fresh, strict=True))
+        return [results[task.slot] for task in tasks]
+
+
+def _recorded(records: Records, function: Callable[..., Any], task: Task) -> Any:
+    result = function(*task.arguments)
+    records.write(task.slot, task.key, result)
+    return result

@@ -1,0 +1,197 @@
+"""`cube.zarr`: the layers of every epoch on one grid. A shard is one tile of one epoch."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyproj
+import zarr
+from zarr.buffer import default_buffer_prototype
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from coastgrid.errors import InputError
+from coastgrid.geometry.bounds import Bounds
+from coastgrid.geometry.dates import time_of
+from coastgrid.geometry.grid import Grid
+from coastgrid.geometry.tiles import Tile, Tiling
+from coastgrid.store.workspace import Workspace
+from coastgrid.version import FORMAT
+
+NAME = "cube.zarr"
+_CHUNK_SIDE = 256  # at most; a point query decodes one chunk per epoch
+
+
+class Layer(NamedTuple):
+    dtype: str
+    fill: float
+    units: str
+    meaning: str
+
+
+LAYERS = {
+    "elevation": Layer("float32", np.nan, "m", "height in the frame of the reference epoch"),
+    "sigma": Layer("float32", np.nan, "m", "standard deviation of elevation"),
+    "dh": Layer("float32", np.nan, "m", "this epoch minus the one before"),
+    "lod": Layer("float32", np.nan, "m", "95% level of detection of dh"),
+    "count": Layer("uint16", 0, "1", "points in the cell; 0 where a gap was filled"),
+    "stable": Layer("uint8", 0, "1", "1 where this epoch shows stable ground"),
+    "significant": Layer("int8", 0, "1", "1 for gain and -1 for loss beyond lod"),
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a task must know to read or write the cube. Small enough to send with each."""
+
+    labels: tuple[str, ...]  # in order of time
+    grid: Grid  # whole tiles
+    tiling: Tiling
+    crs: str  # WKT
+
+    def index(self, label: str) -> int:
+        if label not in self.labels:
+            raise InputError(f"There is no epoch {label!r} in the cube. Its epochs are {', '.join(self.labels)}.")
+        return self.labels.index(label)
+
+    def tile_grid(self, tile: Tile) -> Grid:
+        return self.tiling.grid(tile, self.grid.resolution)
+
+    def to_json(self) -> dict[str, Any]:
+        return {"labels": list(self.labels), "grid": vars(self.grid), "tiling": vars(self.tiling), "crs": self.crs}
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Layout":
+        return cls(tuple(stored["labels"]), Grid(**stored["grid"]), Tiling(**stored["tiling"]), stored["crs"])
+
+
+class Cube:
+    """Direct access to the layers, without Dask. It can be sent to workers."""
+
+    def __init__(self, workspace: Workspace, layout: Layout) -> None:
+        self.workspace = workspace
+        self.layout = layout
+        self._arrays: dict[str, zarr.Array] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[Workspace, Layout]]:
+        return Cube, (self.workspace, self.layout)
+
+    @classmethod
+    def open(cls, workspace: Workspace) -> "Cube":
+        """The finished cube."""
+        state = read_state(workspace)
+        if not state.get("finished"):
+            raise InputError(f"{workspace.address} has no finished cube. Run the same `coastgrid run` again.")
+        return cls(workspace, Layout.from_json(state["layout"]))
+
+    @classmethod
+    def create(cls, workspace: Workspace, layout: Layout) -> "Cube":
+        """Write the metadata and coordinates, marked unfinished. Shards that exist are kept."""
+        cube = cls(workspace, layout)
+        cube.mark_unfinished()
+        grid = layout.grid
+        days = np.array([time_of(label) for label in layout.labels], "datetime64[D]").astype(np.int64)
+        cube._coordinate("time", days, units="days since 1970-01-01", calendar="proleptic_gregorian")
+        for axis, values in ("x", grid.x), ("y", grid.y):
+            cube._coordinate(axis, values, units="m", axis=axis.upper(), standard_name=f"projection_{axis}_coordinate")
+        mapping = pyproj.CRS(layout.crs).to_cf() | {"spatial_ref": layout.crs}
+        cube._declare("spatial_ref", shape=(), dtype="int8", attributes=mapping)
+        shard = layout.tile_grid(Tile(0, 0)).shape
+        for name, layer in LAYERS.items():
+            attributes = {"units": layer.units, "long_name": layer.meaning}
+            cube._declare(
+                name,
+                shape=(len(days), *grid.shape),
+                dtype=layer.dtype,
+                fill_value=layer.fill,
+                shards=(1, *shard),
+                chunks=(1, *map(_chunk_side, shard)),
+                compressors=[BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()],
+                dimension_names=["time", "y", "x"],
+                attributes=attributes | {"grid_mapping": "spatial_ref", "coordinates": "spatial_ref"},
+            )
+        return cube
+
+    def mark_unfinished(self) -> None:
+        self._write_state({"finished": False})
+
+    def finish(self, tiles: dict[str, list[Tile]], bounds: Bounds, **facts: Any) -> None:
+        """Declare the cube whole. `tiles` are those with data, by epoch; `bounds` enclose the data."""
+        self._write_state({"finished": True, "tiles": tiles, "bounds": bounds, **facts})
+
+    @cached_property
+    def state(self) -> dict[str, Any]:
+        """All that `finish` was told."""
+        return read_state(self.workspace)
+
+    @cached_property
+    def tiles(self) -> dict[str, frozenset[Tile]]:
+        return {label: frozenset(Tile(*tile) for tile in tiles) for label, tiles in self.state["tiles"].items()}
+
+    @property
+    def bounds(self) -> Bounds:
+        return Bounds(*self.state["bounds"])
+
+    def array(self, layer: str) -> zarr.Array:
+        if layer not in self._arrays:
+            self._arrays[layer] = zarr.open_array(self.workspace.zarr(f"{NAME}/{layer}"), zarr_format=3, mode="r+")
+        return self._arrays[layer]
+
+    def read(self, layer: str, label: str, window: Grid) -> np.ndarray:
+        """One layer of one epoch. What lies outside the cube is no data."""
+        values = np.full(window.shape, LAYERS[layer].fill, LAYERS[layer].dtype)
+        index, inside = self.layout.index(label), self.layout.grid.overlap(window)
+        if inside:
+            values[window.slices(inside)] = self.array(layer)[(index, *self.layout.grid.slices(inside))]
+        return values
+
+    def write(self, layer: str, label: str, tile: Tile, values: np.ndarray) -> None:
+        """A whole shard at once: two writers of one shard would lose data."""
+        self.array(layer)[(self.layout.index(label), *self.layout.grid.slices(self.layout.tile_grid(tile)))] = values
+
+    def shard_name(self, layer: str, label: str, tile: Tile) -> str:
+        window = self.layout.tile_grid(tile)
+        rows, columns = self.layout.grid.slices(window)
+        place = self.layout.index(label), rows.start // window.height, columns.start // window.width
+        return f"{NAME}/{layer}/c/" + "/".join(map(str, place))
+
+    def _declare(self, name: str, **specification: Any) -> None:
+        # Zarr would delete the shards of an array that it creates anew, so only its metadata is taken.
+        metadata = zarr.create_array({}, **specification).metadata
+        document = metadata.to_buffer_dict(default_buffer_prototype())["zarr.json"]
+        self.workspace.write(f"{NAME}/{name}/zarr.json", document.to_bytes())
+
+    def _coordinate(self, name: str, values: np.ndarray, **attributes: Any) -> None:
+        shape = values.shape
+        self._declare(
+            name, shape=shape, chunks=shape, dtype=values.dtype, dimension_names=[name], attributes=attributes
+        )
+        self.array(name)[:] = values
+
+    def _write_state(self, state: dict[str, Any]) -> None:
+        # Plain xarray finds its variables in the consolidated metadata, so an unfinished cube shows none.
+        members = [*LAYERS, "time", "x", "y", "spatial_ref"] if state["finished"] else []
+        metadata = {name: self.workspace.read_json(f"{NAME}/{name}/zarr.json") for name in members}
+        if state["finished"]:
+            self.workspace.write_json("cube.json", state | {"layout": self.layout.to_json()})
+        attributes = {"Conventions": "CF-1.10", "coastgrid_format": FORMAT, "epochs": list(self.layout.labels)}
+        group = {
+            "zarr_format": 3,
+            "node_type": "group",
+            "attributes": attributes | {"status": "finished" if state["finished"] else "unfinished"},
+            "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": metadata},
+        }
+        self.workspace.write_json(f"{NAME}/zarr.json", group)
+        self.__dict__.pop("state", None)
+
+
+def read_state(workspace: Workspace) -> dict[str, Any]:
+    """What was said when the cube was last finished, and whether it still is."""
+    group = workspace.read_json(f"{NAME}/zarr.json") or {"attributes": {}}
+    return (workspace.read_json("cube.json") or {}) | {"finished": group["attributes"].get("status") == "finished"}
+
+
+def _chunk_side(cells: int) -> int:
+    """The largest divisor up to the limit. A side with only tiny divisors stays whole."""
+    side = max(side for side in range(1, _CHUNK_SIDE + 1) if cells % side == 0)
+    return side if side >= min(cells, 32) else cells

@@ -1,0 +1,1 @@
+"""Surfaces from points: gridding, ground filtering and cloud comparison."""

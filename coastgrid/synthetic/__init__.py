@@ -1,0 +1,1 @@
+"""A generated coast whose true shape and change are known."""
