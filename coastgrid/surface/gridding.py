@@ -1,0 +1,126 @@
+"""From points to heights on a grid. A cell's result depends neither on the window nor on the order of the points."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from coastgrid.errors import InputError
+from coastgrid.geometry import points as las
+from coastgrid.geometry.grid import Grid
+from coastgrid.geometry.points import Points
+from coastgrid.surface import cells, ground, noise
+from coastgrid.surface.gaps import fillable
+from coastgrid.surface.idw import idw_heights
+from coastgrid.surface.percentile import percentile_heights
+from coastgrid.surface.planes import centroids, plane_heights
+from coastgrid.surface.tin import tin_heights
+
+METHODS = "plane", "tin", "idw", "p90"
+SURFACES = "dsm", "dtm"
+
+
+@dataclass(frozen=True)
+class Gridding:
+    method: str = "plane"
+    surface: str = "dsm"
+    max_gap: float | None = None  # metres; None takes it from the spacing
+
+    def __post_init__(self) -> None:
+        for name, value, known in ("gridding method", self.method, METHODS), ("surface", self.surface, SURFACES):
+            if value not in known:
+                raise InputError(f"There is no {name} {value!r}. Choose one of {', '.join(known)}.")
+        if self.max_gap is not None and not 0 <= self.max_gap < math.inf:
+            raise InputError(f"The largest gap to fill is {self.max_gap} m. Give a width of 0 or more.")
+
+    def gap(self, resolution: float, spacing: float) -> float:
+        """The width in metres up to which gaps are filled. By default, those that chance leaves between points."""
+        return max(5 * spacing, 3 * resolution) if self.max_gap is None else self.max_gap
+
+
+class Gridded(NamedTuple):
+    elevation: np.ndarray  # float32; NaN for no data
+    count: np.ndarray  # uint16: the points used in each cell, so 0 where a gap was filled
+
+
+def halo(gridding: Gridding, resolution: float, spacing: float) -> float:
+    """Metres of points that `grid_points` needs around its window."""
+    choosing = noise.reach(spacing) + (ground.reach(spacing) if gridding.surface == "dtm" else resolution)
+    return _margin(gridding, resolution, spacing) * resolution + choosing
+
+
+def grid_points(points: Points, grid: Grid, gridding: Gridding, spacing: float) -> Gridded:
+    """`spacing` is the mean of the whole epoch, so that all its windows are treated alike."""
+    if not len(points):
+        return Gridded(np.full(grid.shape, np.nan, np.float32), np.zeros(grid.shape, np.uint16))
+    resolution, xyz = grid.resolution, np.ascontiguousarray(points.xyz, np.float64)
+    margin = _margin(gridding, resolution, spacing)
+    wide = grid.padded(margin)
+    inner = wide.slices(grid)
+    chosen = surface_points(points, wide, gridding.surface, spacing)
+    index = cells.cell_index(xyz, chosen, wide)
+    means = centroids(xyz, index, wide)
+    count = means[..., 0]
+    occupied = count > 0
+    gaps = fillable(occupied, _water(points, xyz, wide), gridding.gap(resolution, spacing) / resolution / 2)
+    wanted, reach = occupied | gaps, _reach(gridding, resolution, spacing)
+    if gridding.method == "plane":
+        heights = plane_heights(means, wanted, resolution, spacing, math.ceil(reach / resolution))[inner]
+    elif gridding.method == "p90":
+        heights = percentile_heights(xyz[:, 2], index, count, gaps)[inner]
+    else:
+        bins = cells.binned(xyz, index >= 0, Grid.covering(wide.bounds, 1.5 * spacing).padded(1))
+        if gridding.method == "tin":
+            heights = tin_heights(bins, grid, wanted[inner], reach)
+        else:
+            heights = idw_heights(bins, grid, wanted[inner], spacing, reach)
+    used = np.minimum(count[inner], np.iinfo(np.uint16).max).astype(np.uint16)
+    used[np.isnan(heights)] = 0
+    return Gridded(np.ascontiguousarray(heights), used)
+
+
+def surface_points(points: Points, grid: Grid, surface: str, spacing: float) -> np.ndarray:
+    """Which of the points in a window describe the surface: first returns for a DSM, ground for a DTM."""
+    chosen = usable(points)
+    if surface == "dtm":
+        chosen = ground.ground_of(points, chosen, grid.bounds.padded(noise.reach(spacing)), spacing)
+    elif "return_number" in points.attributes:
+        # Ground seen through leaves is no part of a DSM, unless ground is all that was delivered there.
+        later = chosen & (points.attributes["return_number"] > 1)
+        if later.any():
+            xyz = np.ascontiguousarray(points.xyz, np.float64)
+            index = cells.cell_index(
+                xyz, chosen, lattice := grid.padded(math.ceil(noise.reach(spacing) / grid.resolution))
+            )
+            has_first = np.zeros(lattice.width * lattice.height + 1, bool)
+            has_first[index[~later]] = True
+            chosen[later] = ~has_first[index[later]]
+    return noise.without_noise(np.ascontiguousarray(points.xyz, np.float64), chosen, grid.bounds, spacing)
+
+
+def usable(points: Points) -> np.ndarray:
+    """All but withheld, noise and water points."""
+    chosen = np.ones(len(points), bool)
+    if "classification" in points.attributes:
+        for unwanted in (*las.NOISE, las.WATER):
+            chosen &= points.attributes["classification"] != unwanted
+    if "withheld" in points.attributes:
+        chosen &= points.attributes["withheld"] == 0
+    return chosen
+
+
+def _water(points: Points, xyz: np.ndarray, grid: Grid) -> np.ndarray | None:
+    wet = points.attribute("classification") == las.WATER
+    return cells.counts(cells.cell_index(xyz, wet, grid), grid) > 0 if wet.any() else None
+
+
+def _reach(gridding: Gridding, resolution: float, spacing: float) -> float:
+    """How far from a cell the interpolation looks, in metres."""
+    return max(gridding.gap(resolution, spacing), 5 * spacing, 2 * resolution)
+
+
+def _margin(gridding: Gridding, resolution: float, spacing: float) -> int:
+    """Cells around a window whose points can affect it."""
+    reach = _reach(gridding, resolution, spacing) * (2 if gridding.method == "tin" else 1)
+    return math.ceil(reach / resolution) + 1

@@ -1,0 +1,55 @@
+"""Inverse distance weighting."""
+
+import math
+
+import numpy as np
+
+from coastgrid.geometry.grid import Grid
+from coastgrid.surface.cells import Bins, kernel
+
+_NEIGHBOURS = 10  # in the first search circle, at the mean density
+
+
+def idw_heights(bins: Bins, grid: Grid, wanted: np.ndarray, spacing: float, farthest: float) -> np.ndarray:
+    """Weights are 1 / distance². The circle covers the cell, and doubles until it holds three points."""
+    lattice, side = bins.grid, bins.grid.resolution
+    start = min(max(spacing * math.sqrt(_NEIGHBOURS / math.pi), grid.resolution * 0.71), farthest)
+    rows, columns = np.nonzero(wanted)
+    found = np.full(len(rows), np.nan)
+    frame = float(side), lattice.west, lattice.north, lattice.width, lattice.height
+    _interpolate(bins.xyz, bins.starts, frame, grid.x[columns], grid.y[rows], float(start), float(farthest), found)
+    heights = np.full(grid.shape, np.nan, np.float32)
+    heights[rows, columns] = found
+    return heights
+
+
+@kernel
+def _interpolate(
+    xyz: np.ndarray,
+    starts: np.ndarray,
+    frame: tuple[float, int, int, int, int],
+    xs: np.ndarray,
+    ys: np.ndarray,
+    start: float,
+    farthest: float,
+    found: np.ndarray,
+) -> None:
+    side, west, north, width, height = frame
+    for place in range(len(xs)):
+        x, y, radius = xs[place], ys[place], start
+        while True:
+            first = min(max(math.floor((x - radius) / side) - west, 0), width)
+            last = min(max(math.floor((x + radius) / side) - west + 1, 0), width)
+            top, bottom = north - 1 - math.floor((y + radius) / side), north - math.floor((y - radius) / side)
+            count, weights, total = 0, 0.0, 0.0
+            for row in range(max(top, 0), min(bottom, height)):
+                for point in range(starts[row * width + first], starts[row * width + last]):
+                    dx, dy = xyz[point, 0] - x, xyz[point, 1] - y
+                    if dx * dx + dy * dy <= radius * radius:
+                        weight = 1 / (dx * dx + dy * dy + 1e-12)
+                        count, weights, total = count + 1, weights + weight, total + weight * xyz[point, 2]
+            if count >= 3 or radius >= farthest:
+                break
+            radius = min(2 * radius, farthest)
+        if count:
+            found[place] = total / weights

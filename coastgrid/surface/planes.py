@@ -1,0 +1,101 @@
+"""The default surface: each cell's mean height, moved from its points' centroid to its centre along the slope."""
+
+import math
+
+import numpy as np
+
+from coastgrid.geometry.grid import Grid
+from coastgrid.surface.cells import kernel
+
+_SOFTENING = 0.25  # squared cells: two centroids that nearly touch tell little about the slope
+
+
+def centroids(xyz: np.ndarray, index: np.ndarray, grid: Grid) -> np.ndarray:
+    """Per cell: the count, the centroid's offset east and south of the centre, and its height, all in cells."""
+    cells = np.zeros((*grid.shape, 4))
+    _centroids(xyz, index, float(grid.resolution), cells.reshape(-1, 4))
+    return cells
+
+
+def plane_heights(cells: np.ndarray, wanted: np.ndarray, resolution: float, spacing: float, reach: int) -> np.ndarray:
+    """Heights of the wanted cells, which must lie at least `reach` cells inside the arrays."""
+    heights = np.full(wanted.shape, np.nan, np.float32)
+    _heights(cells, wanted, min(max(1, round(spacing / resolution)), reach), reach, float(resolution), heights)
+    return heights
+
+
+@kernel
+def _centroids(xyz: np.ndarray, index: np.ndarray, side: float, cells: np.ndarray) -> None:
+    for point in range(len(xyz)):
+        cell = index[point]
+        if cell >= 0:
+            x, y = xyz[point, 0] / side, xyz[point, 1] / side
+            cells[cell, 0] += 1
+            cells[cell, 1] += x - math.floor(x) - 0.5
+            cells[cell, 2] += math.floor(y) + 0.5 - y
+            cells[cell, 3] += xyz[point, 2]
+    for cell in range(len(cells)):
+        if cells[cell, 0] > 0:
+            share = 1 / cells[cell, 0]
+            cells[cell, 1] *= share
+            cells[cell, 2] *= share
+            cells[cell, 3] *= share / side
+
+
+@kernel
+def _heights(cells: np.ndarray, wanted: np.ndarray, start: int, reach: int, side: float, heights: np.ndarray) -> None:
+    for row in range(reach, wanted.shape[0] - reach):
+        for column in range(reach, wanted.shape[1] - reach):
+            if not wanted[row, column]:
+                continue
+            # Widen the window until it holds data on every side.
+            radius, anchor_row, anchor_column = start, row, column
+            while True:
+                nearest, found, sides = np.inf, 0, 0
+                for r in range(-radius, radius + 1):
+                    for c in range(-radius, radius + 1):
+                        if cells[row + r, column + c, 0] > 0:
+                            found += 1
+                            sides |= (r < 0) + 2 * (r > 0) + 4 * (c < 0) + 8 * (c > 0)
+                            if cells[row, column, 0] == 0:
+                                x, y = c + cells[row + r, column + c, 1], r + cells[row + r, column + c, 2]
+                                if x * x + y * y < nearest - 1e-9:
+                                    nearest, anchor_row, anchor_column = x * x + y * y, row + r, column + c
+                if (found >= 5 and sides == 15) or radius == reach:
+                    break
+                radius = min(radius + 1 + radius // 2, reach)
+            if found:
+                heights[row, column] = side * _fit(cells, row, column, radius, cells[anchor_row, anchor_column, 3])
+
+
+@kernel
+def _fit(cells: np.ndarray, row: int, column: int, radius: int, level: float) -> float:
+    """A weighted plane at the cell's centre. It passes through the cell's own centroid, if there is one.
+
+    Weights fall with distance in space, not on the map, so the far side of a wall does not count.
+    Any weights give back a true plane exactly.
+    """
+    x0, y0 = cells[row, column, 1], cells[row, column, 2]
+    total = sx = sy = sz = xx = xy = yy = xz = yz = zz = low = high = 0.0
+    for r in range(row - radius, row + radius + 1):
+        for c in range(column - radius, column + radius + 1):
+            if cells[r, c, 0] > 0:
+                x, y, z = c - column + cells[r, c, 1] - x0, r - row + cells[r, c, 2] - y0, cells[r, c, 3] - level
+                weight = 1 / (x * x + y * y + z * z + _SOFTENING)
+                weight *= weight
+                wx, wy, wz = weight * x, weight * y, weight * z
+                total, sx, sy, sz = total + weight, sx + wx, sy + wy, sz + wz
+                xx, xy, yy, xz, yz, zz = xx + wx * x, xy + wx * y, yy + wy * y, xz + wx * z, yz + wy * z, zz + wz * z
+                low, high = min(low, z), max(high, z)
+    base = 0.0
+    if cells[row, column, 0] == 0:
+        x0, y0, base = sx / total, sy / total, sz / total
+        xx, xy, yy = xx - sx * x0, xy - sx * y0, yy - sy * y0
+        xz, yz, zz = xz - sx * base, yz - sy * base, zz - sz * base
+    ridge = 1e-5 * (xx + yy) + 1e-9 * total  # centroids in one line leave the slope across it at zero
+    xx, yy = xx + ridge, yy + ridge
+    determinant = xx * yy - xy * xy
+    east, south = (xz * yy - yz * xy) / determinant, (yz * xx - xz * xy) / determinant
+    explained = (east * xz + south * yz) / (zz + 1e-12 * total)  # a slope that explains nothing is noise
+    step = math.sqrt(x0 * x0 + y0 * y0)
+    return level + min(max(base - explained * (east * x0 + south * y0), low - step), high + step)
