@@ -1,0 +1,118 @@
+"""The crest and toe of the foredune, and the top of a cliff, on one profile."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, signal
+
+from coastgrid.coast.profile import NO_DATA, Place, Profile
+
+_SCALE = 2.5  # metres of smoothing: ripples and tussocks are smaller, and a dune's face is larger
+_BACK_DROP = 0.6  # metres by which the ground must fall behind a crest
+_HOLLOW = 0.05  # metres, about the noise of a survey: a front that sags less is a berm or a ramp
+_SWASH = 0.5  # metres above the level, in which steps and runnels are the work of waves
+_CLIFF_SLOPE = 0.36  # 20 degrees
+_CLIFF_HEIGHT = 1.5  # metres
+
+
+class Landforms(NamedTuple):
+    crest: Place
+    toe: Place
+    cliff_top: Place
+
+
+class _Land(NamedTuple):
+    """The profile down to the shore, evenly sampled, with its gaps bridged."""
+
+    x: np.ndarray
+    z: np.ndarray
+    step: float
+
+    def smoothed(self, metres: float) -> np.ndarray:
+        # An odd reflection continues the slope, so that the ends do not look like bends.
+        width = max(metres / self.step, 0.5)
+        margin = int(4 * width) + 1
+        padded = np.pad(self.z, margin, mode="reflect", reflect_type="odd")
+        return ndimage.gaussian_filter1d(padded, width)[margin:-margin]
+
+
+def find_landforms(profile: Profile, level: float) -> Landforms:
+    """`level` is about high water. The search runs landward from where the profile meets it."""
+    end = profile.land_end(level) if len(profile) else None
+    if end is None or end < 4:
+        reason = f"too little of the profile lies above {level:g} m" if len(profile) else NO_DATA
+        return Landforms(*[Place(reason=reason)] * 3)
+    step = float(np.median(np.diff(profile.distance[: end + 1])))
+    x = np.arange(profile.distance[0], profile.distance[end] + step / 2, step)
+    land = _Land(x, np.interp(x, profile.distance, profile.elevation), step)
+
+    def place(found: int | str) -> Place:
+        if isinstance(found, str):
+            return Place(reason=found)
+        if profile.has_gap(x[found] - step, x[found] + step):
+            return Place(reason="it falls at a gap in the profile")
+        return Place(float(x[found]), float(land.z[found]))
+
+    return Landforms(*map(place, (*_foredune(land, level), _cliff_top(land))))
+
+
+def _foredune(land: _Land, level: float) -> tuple[int | str, int | str]:
+    """The most seaward ridge that has a hollow front, and the foot of that front."""
+    z = land.smoothed(_SCALE / 2)
+    low_coast = (z.max() - level) / 5  # it has low dunes and a low swash
+    z = z[: np.flatnonzero(z >= min(level + min(_SWASH, low_coast), z.max()))[-1] + 2]
+    for peak in signal.find_peaks(z, prominence=max(min(_BACK_DROP, low_coast), 3 * _HOLLOW))[0][::-1]:
+        toe = _toe(z, peak)
+        if toe is not None:
+            return _highest_near(land.z, peak, round(_SCALE / land.step)), toe
+    toe = _toe(z, int(z.argmax()))
+    return "no ridge with lower ground behind it", "no break of slope above the beach" if toe is None else toe
+
+
+def _toe(z: np.ndarray, crest: int) -> int | None:
+    """The bottom of the most seaward large hollow below a string that is drawn taut over the front.
+
+    A straight chord would cut through a berm. The sharpest bend is often a ledge halfway up the dune.
+    """
+    sag = _taut(z[crest:]) - z[crest:]
+    if sag.max() < _HOLLOW:
+        return None
+    hollows, _ = ndimage.label(sag > 0)
+    first = hollows[np.flatnonzero(sag >= sag.max() / 2)[-1]]
+    return crest + int(np.argmax(np.where(hollows == first, sag, 0)))
+
+
+def _cliff_top(land: _Land) -> int | str:
+    """The shoulder of the most seaward steep face that is at least half as high as the highest."""
+    z = land.smoothed(_SCALE / 2)
+    faces, _ = ndimage.label(-np.diff(z) / land.step >= _CLIFF_SLOPE)
+    spans = [(face.start, face.stop) for (face,) in ndimage.find_objects(faces)]
+    heights = np.array([z[top] - z[foot] for top, foot in spans])
+    if not spans or heights.max() < _CLIFF_HEIGHT:
+        return f"no face of {_CLIFF_HEIGHT:g} m is steeper than 20 degrees"
+    top, foot = spans[np.flatnonzero(heights >= max(heights.max() / 2, _CLIFF_HEIGHT))[-1]]
+    if top * land.step < _SCALE:
+        return "the face runs on past the landward end of the profile"
+    behind = max(top - max(foot - top, 2) // 2, 0)
+    stretch = land.z[behind : foot + 1]
+    return behind + int(np.argmax(stretch - np.linspace(stretch[0], stretch[-1], len(stretch))))
+
+
+def _taut(z: np.ndarray) -> np.ndarray:
+    """The upper convex hull of evenly spaced heights."""
+    heights, hull = z.tolist(), [0]
+    for index in range(1, len(z)):
+        while len(hull) > 1:
+            first, middle = hull[-2:]
+            if (heights[middle] - heights[first]) * (index - first) > (heights[index] - heights[first]) * (
+                middle - first
+            ):
+                break
+            hull.pop()
+        hull.append(index)
+    return np.interp(np.arange(len(z)), hull, z[hull])
+
+
+def _highest_near(values: np.ndarray, index: int, reach: int) -> int:
+    start = max(index - reach, 0)
+    return int(start + values[start : index + reach + 1].argmax())

@@ -1,0 +1,102 @@
+"""A cross-shore profile, and where it crosses a level."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+Crossing = Literal["main", "seaward", "landward"]
+NO_DATA = "no data on this profile"
+_NARROW = 20.0  # metres: ground above the level that is narrower is taken for a bar, a boat or a wave
+_SLOPE_REACH = 5.0  # metres to either side of a crossing
+
+
+class Place(NamedTuple):
+    """A point of a profile, or the reason that there is none. `sigma` is that of the distance."""
+
+    distance: float = np.nan
+    elevation: float = np.nan
+    sigma: float = np.nan
+    reason: str = ""
+
+    @property
+    def found(self) -> bool:
+        return not self.reason
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The measured samples only. Distance rises seaward. Nothing is read into a gap wider than `max_gap`."""
+
+    distance: np.ndarray
+    elevation: np.ndarray
+    sigma: np.ndarray
+    max_gap: float
+
+    @classmethod
+    def of(
+        cls, distance: np.ndarray, elevation: np.ndarray, sigma: np.ndarray | float = np.nan, max_gap: float = 5.0
+    ) -> "Profile":
+        """From samples that may hold NaN. One missing sample never counts as a gap."""
+        known = np.isfinite(elevation)
+        step = float(np.median(np.diff(distance))) if len(distance) > 1 else 0.0
+        columns = (np.broadcast_to(column, known.shape)[known].astype(float) for column in (distance, elevation, sigma))
+        return cls(next(columns), next(columns), next(columns), max(max_gap, 2.01 * step))
+
+    def __len__(self) -> int:
+        return len(self.distance)
+
+    def has_gap(self, start: float, end: float) -> bool:
+        wide = np.diff(self.distance) > self.max_gap
+        return bool((wide & (self.distance[1:] > start) & (self.distance[:-1] < end)).any())
+
+    def at(self, distance: np.ndarray) -> np.ndarray:
+        """Heights between the samples; NaN in gaps and beyond the ends."""
+        if not len(self):
+            return np.full(len(distance), np.nan)
+        heights = np.interp(distance, self.distance, self.elevation, left=np.nan, right=np.nan)
+        for index in np.flatnonzero(np.diff(self.distance) > self.max_gap):
+            heights[(distance > self.distance[index]) & (distance < self.distance[index + 1])] = np.nan
+        return heights
+
+    def dry_runs(self, level: float) -> tuple[np.ndarray, np.ndarray]:
+        """First and last sample of each stretch above the level. Water that was flattened to it is not."""
+        edges = np.diff((self.elevation > level).astype(np.int8), prepend=0, append=0)
+        return np.flatnonzero(edges == 1), np.flatnonzero(edges == -1) - 1
+
+    def land_end(self, level: float) -> int | None:
+        """The last sample of the most seaward stretch above the level that is more than a bar."""
+        first, last = self.dry_runs(level)
+        if not len(first):
+            return None
+        widths = self.distance[last] - self.distance[first]
+        land = np.flatnonzero((widths >= _NARROW) | (first == 0))
+        return int(last[land[-1] if len(land) else widths.argmax()])
+
+    def crossing(self, level: float, which: Crossing = "main") -> Place:
+        """Where the ground falls through the level on the way to the sea."""
+        if not len(self):
+            return Place(reason=NO_DATA)
+        if np.isnan(level):
+            return Place(reason="no level is given for this profile")
+        index = self.land_end(level)
+        if index is None:
+            return Place(reason=f"the profile never rises above {level:g} m")
+        falls = [int(last) for last in self.dry_runs(level)[1] if last < len(self) - 1]
+        if which != "main" and falls:
+            index = falls[-1 if which == "seaward" else 0]
+        if index == len(self) - 1:
+            return Place(reason=f"the profile ends above {level:g} m")
+        (near, far), (high, low) = self.distance[index : index + 2], self.elevation[index : index + 2]
+        if far - near > self.max_gap:
+            return Place(reason=f"the profile passes {level:g} m in a gap")
+        distance = near + (far - near) * (high - level) / (high - low)
+        return Place(float(distance), level, self._position_error(index, distance))
+
+    def _position_error(self, index: int, distance: float) -> float:
+        """Sigma over slope. Between two samples the slope is mostly noise, so it is fitted to more."""
+        near = np.abs(self.distance - distance) <= _SLOPE_REACH
+        near[index : index + 2] = True
+        offset = self.distance[near] - self.distance[near].mean()
+        slope = abs(offset @ self.elevation[near] / (offset @ offset))
+        return float(np.interp(distance, self.distance, self.sigma) / max(slope, 1e-3))

@@ -1,0 +1,45 @@
+"""Which end of a transect is the sea."""
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+_SURE = 0.5  # a weaker vote gives way to the neighbours
+_NEIGHBOURS = 7
+
+
+def seaward_vote(heights: np.ndarray) -> float:
+    """Positive if the sea is at the end of the profiles [epoch, sample]; zero without evidence.
+
+    The sea end is lower, changes more and has less data. Height alone would mistake a polder for it.
+    """
+    known = np.isfinite(heights)
+    measured = np.flatnonzero(known.any(axis=0))
+    if len(measured) < 4:
+        return 0.0
+    quarter, outer = len(measured) // 4, heights.shape[1] // 4
+    start, end = heights[:, measured[:quarter]], heights[:, measured[-quarter:]]
+    lower = np.clip((np.nanmedian(start) - np.nanmedian(end)) / 2, -3, 3)  # two metres count as one vote
+    still, moving = _mobility(start), _mobility(end)
+    livelier = np.nan_to_num((moving - still) / (moving + still + 0.1))
+    emptier = known[:, :outer].mean() - known[:, -outer:].mean()
+    return float(lower + livelier + emptier / 2)
+
+
+def settle(lines: np.ndarray, votes: np.ndarray) -> np.ndarray:
+    """The votes, with the weak ones joined by those of the nearest lines that are sure."""
+    sure = np.abs(votes) >= _SURE
+    if sure.all() or not sure.any():
+        return votes
+    start, end = (shapely.get_coordinates(shapely.get_point(lines, index)) for index in (0, -1))
+    middle, heading = (start + end) / 2, (end - start) / np.maximum(np.hypot(*(end - start).T), 1e-9)[:, None]
+    _, near = KDTree(middle[sure]).query(middle[~sure], range(1, min(_NEIGHBOURS, int(sure.sum())) + 1))
+    seaward = (heading * np.sign(votes)[:, None])[sure][near].mean(axis=1)
+    settled = votes.copy()
+    settled[~sure] += (seaward * heading[~sure]).sum(axis=1)
+    return settled
+
+
+def _mobility(heights: np.ndarray) -> float:
+    repeated = heights[:, np.isfinite(heights).sum(axis=0) >= 2]
+    return float(np.median(np.nanmax(repeated, axis=0) - np.nanmin(repeated, axis=0))) if repeated.size else np.nan

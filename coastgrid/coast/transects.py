@@ -1,0 +1,63 @@
+"""Transects and sections along a baseline that has the sea on its right."""
+
+import numpy as np
+import shapely
+from scipy import ndimage
+
+
+def along(line: shapely.LineString, distances: np.ndarray) -> np.ndarray:
+    """The places, as (n, 2), at distances from the start of a line."""
+    xy = shapely.get_coordinates(line)
+    reached = np.r_[0, np.cumsum(np.hypot(*np.diff(xy, axis=0).T))]
+    return np.c_[np.interp(distances, reached, xy[:, 0]), np.interp(distances, reached, xy[:, 1])]
+
+
+def smoothed(line: shapely.LineString, length: float) -> shapely.LineString:
+    """Without the wiggles that are shorter than about `length`. The ends stay where they are."""
+    count = max(int(np.ceil(line.length / length * 8)), 8)
+    xy = along(line, np.linspace(0, line.length, count + 1))
+    width, margin = min(4.0, count / 8), 17
+    if line.is_closed:
+        ring = ndimage.gaussian_filter1d(xy[:-1], min(width, count / 32), axis=0, mode="wrap")
+        return shapely.LineString(np.r_[ring, ring[:1]])
+    padded = np.pad(xy, ((margin, margin), (0, 0)), mode="reflect", reflect_type="odd")
+    return shapely.LineString(ndimage.gaussian_filter1d(padded, width, axis=0)[margin:-margin])
+
+
+def cast(
+    baseline: shapely.LineString, spacing: float, landward: float, seaward: float, smoothing: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Lines from land to sea, square to the baseline's course over `smoothing` metres, and their chainage."""
+    length = baseline.length
+    chainage = np.arange(min(spacing, length) / 2, length, spacing)
+    ends = chainage - smoothing / 2, chainage + smoothing / 2
+    if baseline.is_closed:
+        reach = min(smoothing / 2, length / 8)
+        ends = (chainage - reach) % length, (chainage + reach) % length
+    course = along(baseline, ends[1]) - along(baseline, ends[0])
+    right = np.c_[course[:, 1], -course[:, 0]] / np.hypot(*course.T)[:, None]
+    feet = along(baseline, chainage)
+    return np.asarray(
+        shapely.linestrings(np.stack([feet - landward * right, feet + seaward * right], axis=1))
+    ), chainage
+
+
+def sections(baselines: list[shapely.LineString], length: float, reach: float) -> list[tuple[shapely.Geometry, float]]:
+    """Polygons and their metres of shore. Ground belongs to the nearest shore, so none overlap in a bay."""
+    seeds, shores, strips = [], [], []
+    for line in baselines:
+        cuts = np.r_[np.arange(0, max(line.length - length / 4, length / 4), length), line.length]
+        margin = min(length, np.diff(cuts).min()) / 16  # the same on both sides of a cut, which then lies midway
+        strip = line.buffer(reach, cap_style="flat")
+        for start, end in zip(cuts[:-1], cuts[1:], strict=True):
+            seeds.append(along(line, np.linspace(start + margin, end - margin, 8)))
+            shores.append(float(end - start))
+            strips.append(strip)
+    origin = seeds[0][0]
+    local = np.concatenate(seeds) - origin
+    frame = shapely.box(*local.min(axis=0) - 2 * reach - length, *local.max(axis=0) + 2 * reach + length)
+    # Seeds on one straight line make the diagram ill-conditioned; four far corners settle it.
+    corners = shapely.get_coordinates(frame.buffer(4 * reach + length).envelope)[:4]
+    cells = shapely.get_parts(shapely.voronoi_polygons(shapely.MultiPoint(np.r_[local, corners]), ordered=True))
+    nearest = shapely.transform(shapely.union_all(cells[:-4].reshape(-1, 8), axis=1), lambda xy: xy + origin)
+    return list(zip(shapely.intersection(nearest, strips), shores, strict=True))

@@ -1,0 +1,87 @@
+"""Scattered cells of the cube, read straight from the shards.
+
+Zarr spends about a millisecond on each chunk, which is most of a point's time series.
+"""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import google_crc32c
+import numcodecs.blosc
+import numpy as np
+import obstore
+
+from coastgrid.errors import StoreError
+from coastgrid.store.cube import LAYERS, NAME, Cube
+
+_ABSENT = 2**64 - 1  # the offset, in a shard's index, of a chunk without data
+_REQUESTS = 16  # at once, to an object store
+
+
+def read_cells(cube: Cube, layer: str, labels: Sequence[str], rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Values as [epoch, cell], for rows and columns of the cube's grid. What lies outside is no data."""
+    values = np.full((len(labels), len(rows)), LAYERS[layer].fill, LAYERS[layer].dtype)
+    array, (height, width) = cube.array(layer), cube.layout.grid.shape
+    inside = np.flatnonzero((rows >= 0) & (rows < height) & (columns >= 0) & (columns < width))
+    if not len(inside):
+        return values
+    _, high, wide = array.chunks
+    keys = rows[inside] // high * (width // wide) + columns[inside] // wide
+    order = np.argsort(keys, kind="stable")
+    groups = np.split(inside[order], np.flatnonzero(np.diff(keys[order])) + 1)
+    shards = _Shards(cube, layer)
+
+    def fill(epoch: int, group: np.ndarray) -> None:
+        chunk = shards.chunk(labels[epoch], int(rows[group[0]]), int(columns[group[0]]))
+        if chunk is not None:
+            values[epoch, group] = chunk[rows[group] % high, columns[group] % wide]
+
+    jobs = [(epoch, group) for epoch in range(len(labels)) for group in groups]
+    if cube.workspace.is_local:
+        for job in jobs:
+            fill(*job)
+    else:
+        with ThreadPoolExecutor(_REQUESTS) as pool:
+            list(pool.map(lambda job: fill(*job), jobs))
+    return values
+
+
+class _Shards:
+    """Zarr's sharding format, with the codecs that `Cube.create` declares."""
+
+    def __init__(self, cube: Cube, layer: str) -> None:
+        array = cube.array(layer)
+        self._cube, self._layer = cube, layer
+        self._objects = array.store.store  # type: ignore[attr-defined]
+        self._shard, self._chunk = (array.shards or array.chunks)[1:], array.chunks[1:]
+        self._counts = self._shard[0] // self._chunk[0], self._shard[1] // self._chunk[1]
+        self._indices: dict[str, np.ndarray | None] = {}
+
+    def chunk(self, label: str, row: int, column: int) -> np.ndarray | None:
+        """The chunk that holds a cell, if it has data."""
+        (down, row), (across, column) = divmod(row, self._shard[0]), divmod(column, self._shard[1])
+        name = f"{NAME}/{self._layer}/c/{self._cube.layout.index(label)}/{down}/{across}"
+        if name not in self._indices:
+            self._indices[name] = self._index(name)
+        if (index := self._indices[name]) is None:
+            return None
+        start, length = index[row // self._chunk[0], column // self._chunk[1]].tolist()
+        if start == _ABSENT:
+            return None
+        packed = self._checked(name, bytes(obstore.get_range(self._objects, name, start=start, length=length)))
+        dtype = np.dtype(LAYERS[self._layer].dtype).newbyteorder("<")
+        return np.frombuffer(numcodecs.blosc.decompress(packed), dtype).reshape(self._chunk)
+
+    def _index(self, name: str) -> np.ndarray | None:
+        size = 16 * self._counts[0] * self._counts[1] + 4
+        try:
+            tail = bytes(obstore.get(self._objects, name, options={"range": {"suffix": size}}).bytes())
+        except FileNotFoundError:
+            return None
+        return np.frombuffer(self._checked(name, tail), "<u8").reshape(*self._counts, 2)
+
+    def _checked(self, name: str, content: bytes) -> bytes:
+        body = content[:-4]
+        if not body or google_crc32c.value(body) != int.from_bytes(content[-4:], "little"):
+            raise StoreError(f"{self._cube.workspace.locate(name)} is damaged. Run `coastgrid verify` on the project.")
+        return body
