@@ -1,0 +1,129 @@
+"""The error of a volume, from sums that are gathered window by window.
+
+Errors that are correlated over a length L need sums over blocks of L / 2. Short lengths are settled first, and
+only once the blocks are too many to keep. So sums stay small, and a small area is exact however it is cut.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from coastgrid.geometry.grid import Grid
+from coastgrid.uncertainty.blocks import CUT_OFF, Blocks, gaussian
+from coastgrid.uncertainty.epoch import Z95, EpochErrors
+from coastgrid.uncertainty.precision import registration_variance, volume_gradients
+from coastgrid.uncertainty.terrain import Terrain
+from coastgrid.uncertainty.variogram import LENGTHS
+
+_KEPT_BY_WINDOW, _KEPT_BY_MERGE = 8_000, 100_000  # blocks
+
+
+@dataclass(frozen=True)
+class VolumeError:
+    """Standard deviations in m³."""
+
+    uncorrelated: float
+    correlated: float
+    registration: float
+
+    @property
+    def sigma(self) -> float:
+        return math.hypot(self.uncorrelated, self.correlated, self.registration)
+
+    @property
+    def ci95(self) -> float:
+        """The half-width."""
+        return Z95 * self.sigma
+
+
+@dataclass(frozen=True)
+class AreaSums:
+    uncorrelated: float  # variance
+    correlated: float  # variance from the lengths that are settled
+    blocks: Blocks  # area times correlated sigma, for both epochs
+    gradients: np.ndarray  # (transforms of both epochs, 7)
+
+
+@dataclass(frozen=True)
+class PairErrors:
+    """The errors of the difference between two epochs."""
+
+    epochs: tuple[EpochErrors, EpochErrors]
+
+    @property
+    def calibrated(self) -> bool:
+        return all(epoch.calibrated for epoch in self.epochs)
+
+    def gather(
+        self, grid: Grid, weights: np.ndarray, sigma_earlier: np.ndarray, sigma_later: np.ndarray, elevation: np.ndarray
+    ) -> AreaSums:
+        """`weights` are the m² of each cell that belong to the area. A cell with a NaN counts for nothing."""
+        counted = np.isfinite(weights + sigma_earlier + sigma_later + elevation) & (weights != 0)
+        weights = np.where(counted, weights, 0).astype(np.float32)
+        terrain = Terrain.of(np.pad(elevation, 1, constant_values=np.nan), grid.resolution)
+        uncorrelated, fields, gradients = 0.0, [], []
+        for epoch, sigma in zip(self.epochs, (sigma_earlier, sigma_later), strict=True):
+            own = np.square(sigma) - registration_variance(epoch.precision, grid, terrain)
+            own = np.where(counted, np.maximum(own, 0), 0)
+            shared = np.minimum(own, epoch.ceiling**2)
+            uncorrelated += float(np.sum(weights**2 * np.maximum(own - sum(epoch.sills) * shared, 0), dtype=float))
+            fields.append(weights * np.sqrt(shared))
+            gradients.append(volume_gradients(epoch.precision, grid, terrain, weights))
+        return AreaSums(uncorrelated, *self._pyramid(grid, np.stack(fields)[:, ::-1]), np.concatenate(gradients))
+
+    def merge(self, parts: Iterable[AreaSums]) -> AreaSums:
+        nothing = Blocks(0, np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, 2)))
+        total = AreaSums(0.0, 0.0, nothing, np.zeros((sum(len(epoch.precision) for epoch in self.epochs), 7)))
+        for part in parts:
+            level = max(total.blocks.level, part.blocks.level)
+            one, other = self._settled(total, level), self._settled(part, level)
+            variances = one.uncorrelated + other.uncorrelated, one.correlated + other.correlated
+            total = AreaSums(*variances, Blocks.joined([one.blocks, other.blocks]), one.gradients + other.gradients)
+            while len(total.blocks) > _KEPT_BY_MERGE:
+                total = self._settled(total, total.blocks.level + 1)
+        return total
+
+    def volume_error(self, sums: AreaSums) -> VolumeError:
+        whole = self._settled(sums, len(LENGTHS) - 1)
+        bias = np.square(whole.blocks.sums.sum(axis=0)) @ [epoch.sills[-1] for epoch in self.epochs]
+        covariances = [np.array(block.covariance) for epoch in self.epochs for block in epoch.precision]
+        moved = sum(rates @ covariance @ rates for rates, covariance in zip(sums.gradients, covariances, strict=True))
+        return VolumeError(math.sqrt(sums.uncorrelated), math.sqrt(whole.correlated + bias), math.sqrt(max(moved, 0)))
+
+    def _due(self, level: int) -> list[tuple[int, float, float]]:
+        """Epoch, length in blocks and sill of what must be settled before the blocks of a level are joined."""
+        lengths = [index for index in range(len(LENGTHS)) if max(index - 1, 0) == level]
+        due = [
+            (at, 2.0 ** (index - level), epoch.sills[index])
+            for at, epoch in enumerate(self.epochs)
+            for index in lengths
+        ]
+        return [each for each in due if each[2] > 0]
+
+    def _settled(self, sums: AreaSums, level: int) -> AreaSums:
+        blocks, correlated = sums.blocks, sums.correlated
+        while len(blocks) and blocks.level < level:
+            correlated += sum(
+                sill * blocks.correlated_square(at, length) for at, length, sill in self._due(blocks.level)
+            )
+            blocks = blocks.coarser()
+        return replace(sums, correlated=correlated, blocks=replace(blocks, level=max(level, blocks.level)))
+
+    def _pyramid(self, grid: Grid, fields: np.ndarray) -> tuple[float, Blocks]:
+        """The same as `_settled`, on the dense (epoch, northward, eastward) arrays of a window."""
+        level, west, south, correlated = 0, grid.west, grid.north - grid.height, 0.0
+        while np.count_nonzero(filled := fields.any(axis=0)) > _KEPT_BY_WINDOW:
+            for at, length, sill in self._due(level):
+                taps = gaussian(np.arange(-int(CUT_OFF * length), int(CUT_OFF * length) + 1), length)
+                along = ndimage.correlate1d(fields[at], taps, axis=1, mode="constant")
+                spread = ndimage.correlate1d(along, taps, axis=0, mode="constant")
+                correlated += sill * float(np.sum(fields[at] * spread, dtype=float))
+            margins = [(start % 2, (start + size) % 2) for start, size in zip((south, west), filled.shape, strict=True)]
+            even = np.pad(fields, [(0, 0), *margins])
+            fields = even[:, ::2, ::2] + even[:, ::2, 1::2] + even[:, 1::2, ::2] + even[:, 1::2, 1::2]
+            level, west, south = level + 1, west >> 1, south >> 1
+        rows, columns = np.nonzero(filled)
+        return correlated, Blocks(level, west + columns, south + rows, fields[:, rows, columns].T.astype(float))

@@ -1,0 +1,45 @@
+"""The errors of one epoch."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from coastgrid.geometry.grid import Grid
+from coastgrid.uncertainty.precision import Precision, registration_variance
+from coastgrid.uncertainty.terrain import Terrain
+from coastgrid.uncertainty.variance import cell_variance
+
+Z95 = 1.959964
+
+
+@dataclass(frozen=True)
+class EpochErrors:
+    calibrated: bool  # if not, it shares no stable ground with another epoch, and its errors are assumed
+    typical: float  # the median sigma on stable ground, without the transform's part
+    terms: tuple[float, ...]  # of `cell_variance`
+    sills: tuple[float, ...]  # shares of the variance: one for each of the variogram's lengths, and last a bias
+    precision: tuple[Precision, ...] = ()
+
+    @property
+    def ceiling(self) -> float:
+        """The largest sigma that is taken as correlated. The large errors at walls and in bushes do not carry far."""
+        return 2 * self.typical
+
+    def sigma(self, grid: Grid, padded: np.ndarray, count: np.ndarray) -> np.ndarray:
+        """`padded` is the elevation with one cell of halo."""
+        terrain = Terrain.of(padded, grid.resolution)
+        variance = cell_variance(self.terms, terrain.steepness, terrain.roughness, count)
+        if self.precision:
+            variance += registration_variance(self.precision, grid, terrain)
+        variance += 0 * terrain.elevation  # NaN where there is no height
+        return np.sqrt(variance, out=variance)
+
+    def to_json(self) -> dict[str, Any]:
+        listed = {"terms": list(self.terms), "sills": list(self.sills)}
+        return vars(self) | listed | {"precision": [block.to_json() for block in self.precision]}
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "EpochErrors":
+        precision = tuple(map(Precision.from_json, stored["precision"]))
+        return cls(stored["calibrated"], stored["typical"], tuple(stored["terms"]), tuple(stored["sills"]), precision)

@@ -1,0 +1,93 @@
+"""The error model of a project, fitted on stable ground (after Hugonnet et al. 2022)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from coastgrid.uncertainty.areas import PairErrors
+from coastgrid.uncertainty.epoch import Z95, EpochErrors
+from coastgrid.uncertainty.precision import Precision
+from coastgrid.uncertainty.variance import assumed_terms, cell_variance, fit_terms, own_noise
+from coastgrid.uncertainty.variogram import LENGTHS, covariogram, fit_sills
+
+FEWEST_CELLS = 200  # of stable ground, for a pair to be used
+_ASSUMED_SILLS = 0.25 * np.append(np.isin(LENGTHS, (4, 32)), 1)
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    resolution: float
+    epochs: dict[str, EpochErrors]
+
+    @classmethod
+    def fit(
+        cls,
+        pairs: Mapping[tuple[str, str], np.ndarray],
+        alone: Mapping[str, np.ndarray],
+        precision: Mapping[str, Sequence[Precision]],
+        resolution: float,
+    ) -> "ErrorModel":
+        """`pairs` are samples of stable ground. `alone` has a sample of its own for each epoch that is in no pair."""
+        terms = fit_terms(pairs, resolution) if pairs else {}
+        terms |= {label: assumed_terms(own_noise(sample["later"]), resolution) for label, sample in alone.items()}
+        variances = {pair: _variances(pair, sample, terms) for pair, sample in pairs.items()}
+        variances |= {(label, label): _variances((label, label), sample, terms) for label, sample in alone.items()}
+        typical = {label: _typical(label, variances) for label in terms}
+        seen, shares = {}, {}
+        for pair, sample in pairs.items():
+            sigma = np.sqrt(sum(variances[pair]))
+            seen[pair] = covariogram(sample["x"], sample["y"], sample["dh"] / sigma)
+            earlier, later = (
+                float(np.mean(np.minimum(np.sqrt(variance), 2 * typical[label]) / sigma)) ** 2
+                for label, variance in zip(pair, variances[pair], strict=True)
+            )
+            shares[pair] = earlier, later
+        sills = (fit_sills(seen, shares) if pairs else {}) | dict.fromkeys(alone, _ASSUMED_SILLS)
+        epochs = {
+            label: EpochErrors(
+                calibrated=label not in alone,
+                typical=_rounded([typical[label]])[0],
+                terms=_rounded(terms[label]),
+                sills=_rounded(np.where(sills[label] > 1e-9, sills[label], 0)),
+                precision=tuple(Precision.from_json(block.to_json()) for block in precision.get(label, ())),
+            )
+            for label in sorted(terms)
+        }
+        return cls(resolution, epochs)
+
+    def between(self, earlier: str, later: str) -> PairErrors:
+        return PairErrors((self.epochs[earlier], self.epochs[later]))
+
+    def to_json(self) -> dict[str, Any]:
+        epochs = {label: epoch.to_json() for label, epoch in self.epochs.items()}
+        return {"resolution": self.resolution, "lengths_m": (LENGTHS * self.resolution).tolist(), "epochs": epochs}
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "ErrorModel":
+        epochs = {label: EpochErrors.from_json(epoch) for label, epoch in stored["epochs"].items()}
+        return cls(stored["resolution"], epochs)
+
+
+def level_of_detection(sigma_earlier: np.ndarray, sigma_later: np.ndarray) -> np.ndarray:
+    """The difference that 5% of unchanged ground exceeds."""
+    return Z95 * np.sqrt(np.square(sigma_earlier) + np.square(sigma_later))
+
+
+def _variances(pair: tuple[str, str], sample: np.ndarray, terms: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+    sides = zip(pair, (sample["earlier"], sample["later"]), strict=True)
+    return [
+        cell_variance(terms[label].tolist(), side["steepness"], side["roughness"], side["count"])
+        for label, side in sides
+    ]
+
+
+def _typical(label: str, variances: Mapping[tuple[str, str], list[np.ndarray]]) -> float:
+    own = np.concatenate([both[pair.index(label)] for pair, both in variances.items() if label in pair])
+    return float(np.sqrt(np.median(own))) if len(own) else 0.0
+
+
+def _rounded(values: Any) -> tuple[float, ...]:
+    """The last bits vary between machines, and would make finished work look stale."""
+    return tuple(float(f"{value:.5g}") for value in values)

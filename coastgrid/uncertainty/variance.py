@@ -1,0 +1,127 @@
+"""The variance of a height as a function of slope, roughness and point count.
+
+It is a sum of terms with non-negative coefficients, so it never falls as ground gets steeper or rougher.
+Only differences between epochs are seen, so all epochs are fitted at once.
+"""
+
+import itertools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy import linalg, optimize, stats
+
+from coastgrid.surface.cells import kernel
+
+# The terms: a constant, 1 / count, a filled gap, then straight pieces in squared slope and in roughness.
+SLOPES = 0.0, 0.15, 0.4, 1.0, np.inf  # tangents
+ROUGHNESSES = 0.0, 0.02, 0.06, 0.15, 0.4, 1.0, np.inf  # metres
+_STEEP, _ROUGH = tuple(knot**2 for knot in SLOPES), tuple(knot**2 for knot in ROUGHNESSES)
+_BY_SLOPE = slice(3, 2 + len(SLOPES))
+_BY_ROUGHNESS = slice(_BY_SLOPE.stop, _BY_SLOPE.stop + len(ROUGHNESSES) - 1)
+TERMS = _BY_ROUGHNESS.stop
+FLOOR = 0.001**2  # m²: surveys are stored to the millimetre
+
+_TAIL = 2.5, 6.0  # squared standard scores around 1.96²
+
+
+def cell_variance(
+    terms: Sequence[float], steepness: np.ndarray, roughness: np.ndarray, count: np.ndarray
+) -> np.ndarray:
+    variance = np.empty(steepness.shape, np.float32)
+    flat = (np.ascontiguousarray(values).ravel() for values in (steepness, roughness, count))
+    _variance(tuple(map(float, terms)), *flat, variance.ravel())
+    return variance
+
+
+def own_noise(surface: np.ndarray) -> float:
+    """The variance of a survey's smoothest ground about its local planes."""
+    return max(float(np.quantile(surface["roughness"], 0.25)), FLOOR) if len(surface) else FLOOR
+
+
+def assumed_terms(noise: float, resolution: float) -> np.ndarray:
+    """For a survey that no other can check: its own noise, and a tenth of a cell of horizontal error."""
+    terms = np.zeros(TERMS)
+    terms[0], terms[_BY_SLOPE], terms[_BY_ROUGHNESS] = 1.5 * noise, (0.1 * resolution) ** 2, 0.5
+    return terms
+
+
+def fit_terms(samples: Mapping[tuple[str, str], np.ndarray], resolution: float) -> dict[str, np.ndarray]:
+    """Coefficients by epoch, such that 5% of stable ground of every kind lies beyond 1.96 sigma.
+
+    Reweighted least squares. The first rounds fit the variance; the rest fit the tail, since real errors are
+    not Gaussian and it is the tail that a level of detection promises.
+    """
+    labels = sorted({label for pair in samples for label in pair})
+    noise = np.array([np.mean([own_noise(side) for side in _sides(samples, label)]) for label in labels])
+    designs = [_design(sample) for sample in samples.values()]
+    squares = [np.square(sample["dh"], dtype=float) for sample in samples.values()]
+    places = [np.concatenate([labels.index(label) * TERMS + np.arange(TERMS) for label in pair]) for pair in samples]
+    fitted = [
+        np.median(square) / 0.455 + design[:, _BY_ROUGHNESS].sum(1)
+        for square, design in zip(squares, designs, strict=True)
+    ]
+    prior = np.kron(np.eye(len(labels)), _continuity(resolution))
+    for step in range(16):
+        normal, right = np.zeros_like(prior), np.zeros(len(prior))
+        for design, square, place, variance in zip(designs, squares, places, fitted, strict=True):
+            total = variance + 2 * FLOOR
+            scaled = design / total[:, None]
+            normal[np.ix_(place, place)] += scaled.T @ scaled
+            right[place] += scaled.T @ (variance / total + _excess(square / total, tail=step >= 4))
+        # What the pairs cannot tell apart goes to the epochs in proportion to their own noise.
+        ridge = 1e-6 * np.diag(normal) * np.repeat(np.minimum(noise.max() / noise, 1e3), TERMS)
+        terms = solve_non_negative(normal + prior + np.diag(ridge), right)
+        fitted = [design @ terms[place] for design, place in zip(designs, places, strict=True)]
+    return dict(zip(labels, terms.reshape(-1, TERMS), strict=True))
+
+
+def solve_non_negative(normal: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Normal equations. An unknown that nothing bears on is zero."""
+    scale = np.sqrt(np.where(np.diag(normal) > 0, np.diag(normal), 1))
+    root = linalg.cholesky(normal / np.outer(scale, scale) + 1e-10 * np.eye(len(right)))
+    target = linalg.solve_triangular(root, right / scale, trans="T")
+    return optimize.nnls(root, target, maxiter=100 * len(right))[0] / scale
+
+
+def _sides(samples: Mapping[tuple[str, str], np.ndarray], label: str) -> list[np.ndarray]:
+    return [sample["earlier" if pair[0] == label else "later"] for pair, sample in samples.items() if label in pair]
+
+
+def _design(sample: np.ndarray) -> np.ndarray:
+    # Both epochs get one slope, or the error of a noisy survey would be put on the one that shows the slope best.
+    steepness = (sample["earlier"]["steepness"] + sample["later"]["steepness"]) / 2
+    columns = []
+    for side in sample["earlier"], sample["later"]:
+        columns += [np.ones(len(side)), 1 / np.maximum(side["count"], 1), side["count"] == 0]
+        for values, knots in (steepness, _STEEP), (side["roughness"], _ROUGH):
+            columns += [np.clip(values, low, high) - low for low, high in itertools.pairwise(knots)]
+    return np.column_stack(columns)
+
+
+def _continuity(resolution: float) -> np.ndarray:
+    """Ties each straight piece to the next, so that ground unlike any stable ground continues the trend."""
+    steps = np.diff(np.eye(TERMS), axis=0)
+    slope, rough = (steps[part.start : part.stop - 1] for part in (_BY_SLOPE, _BY_ROUGHNESS))
+    return slope.T @ slope / (0.2 * resolution) ** 4 + rough.T @ rough / 0.5**2
+
+
+def _excess(squares: np.ndarray, tail: bool) -> np.ndarray:
+    """By what share each squared score asks the variance to grow. Its mean is zero for standard normal scores."""
+    low, high = _TAIL if tail else (0.0, 9.0)
+    rate = np.diff(stats.chi2.cdf([low, high], 3))[0]
+    expected = low * stats.chi2.cdf(low, 1) + rate + high * stats.chi2.sf(high, 1)
+    return (np.clip(squares, low, high) - expected) / rate
+
+
+@kernel
+def _variance(
+    terms: tuple, steepness: np.ndarray, roughness: np.ndarray, count: np.ndarray, variance: np.ndarray
+) -> None:
+    for cell in range(len(variance)):
+        total = FLOOR + terms[0] + terms[1] / max(count[cell], 1) + terms[2] * (count[cell] == 0)
+        for piece in range(len(_STEEP) - 1):
+            total += terms[3 + piece] * (min(max(steepness[cell], _STEEP[piece]), _STEEP[piece + 1]) - _STEEP[piece])
+        for piece in range(len(_ROUGH) - 1):
+            share = min(max(roughness[cell], _ROUGH[piece]), _ROUGH[piece + 1]) - _ROUGH[piece]
+            total += terms[2 + len(_STEEP) + piece] * share
+        variance[cell] = total
