@@ -1,0 +1,115 @@
+"""Opening a raster with GDAL, wherever it is kept."""
+
+import re
+import shutil
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import rasterio
+from rasterio.abc import FileContainer
+from rasterio.errors import RasterioError
+
+from coastgrid.errors import InputError
+from coastgrid.formats import streams
+from coastgrid.formats.description import ReadOptions, option
+
+# The user's environment must not move a grid by half a cell, hide a vertical datum or let a VRT run code.
+_SETTINGS = {
+    "GTIFF_POINT_GEO_IGNORE": "NO",
+    "GTIFF_REPORT_COMPD_CS": "YES",
+    "GTIFF_IGNORE_READ_ERRORS": "NO",
+    "GDAL_VRT_ENABLE_PYTHON": "NO",
+    "AAIGRID_DATATYPE": "Float64",  # GDAL would guess integers from the first rows
+}
+_HEIGHT_NAMES = {"z", "elevation", "elev", "height", "dem", "dsm", "dtm", "altitude", "topo", "band1"}
+_FOLDER = "/survey/"
+
+
+@contextmanager
+def open_raster(uri: str, options: ReadOptions) -> Iterator[Any]:
+    """A rasterio dataset. Errors while it is open become InputError too."""
+    name, opened = streams.display_name(uri), False
+    try:
+        with ExitStack() as stack:
+            stack.enter_context(
+                warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning)
+            )
+            stack.enter_context(rasterio.Env(**_SETTINGS))
+            dataset = stack.enter_context(_open(uri, stack))
+            opened = True
+            if dataset.subdatasets and (not dataset.count or options.variable):
+                dataset = stack.enter_context(rasterio.open(_variable(name, dataset.subdatasets, options.variable)))
+            yield dataset
+    except (RasterioError, rasterio._err.CPLE_BaseError) as error:
+        cause = re.sub(r"/vsiriopener_\w+/+survey/", "", str(error.__cause__ or error)).rstrip(".")
+        if not opened and "not recognized" in cause:
+            raise InputError(
+                f"{name} is in no known survey format, or is damaged. Give LAS, LAZ, PLY, text (.xyz, .csv, .txt) "
+                "or a raster that GDAL reads; for other clouds put pdal: before the name."
+            ) from None
+        raise InputError(f"{name} is cut off, damaged or incomplete ({cause}). Copy or download it again.") from None
+
+
+def _open(uri: str, stack: ExitStack) -> Any:
+    if streams.is_plain(uri):
+        return rasterio.open(Path(uri))
+    if streams.suffix_of(uri) in (".nc", ".nc4", ".grd"):  # the NetCDF library reads only real files
+        copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "survey" + streams.suffix_of(uri))
+        with streams.open_binary(uri) as source, copy.open("wb") as target:
+            shutil.copyfileobj(source, target)
+        return rasterio.open(copy)
+    stack.enter_context(rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"))
+    return rasterio.open(_FOLDER + streams.base_name(uri), opener=_Neighbourhood(uri))
+
+
+def _variable(name: str, subdatasets: list[str], wanted: str | None) -> str:
+    known = {address.rpartition(":")[2].strip("/"): address for address in subdatasets}
+    chosen = [key for key in known if (key == wanted if wanted else key.lower() in _HEIGHT_NAMES)]
+    if len(chosen) != 1:
+        raise InputError(f"{name} holds {', '.join(known)}. Say which is the height with {option('variable=NAME')}.")
+    driver, _, rest = known[chosen[0]].partition(":")
+    path, _, variable = rest.rpartition(":")
+    return f'{driver.upper()}:"{path.strip(chr(34))}":{variable}'
+
+
+class _Neighbourhood(FileContainer):
+    """Shows GDAL a packed or remote file and its sidecars, so that all formats share one set of credentials."""
+
+    def __init__(self, uri: str) -> None:
+        self._uri = uri
+        self._found = {streams.base_name(uri): uri}
+
+    def _locate(self, path: str) -> str:
+        name = path.partition(_FOLDER)[2]
+        if name not in self._found:
+            beside = streams.sibling(self._uri, name)
+            self._found[name] = beside if name and streams.exists(beside) else ""
+        return self._found[name]
+
+    def open(self, path: str, mode: str = "r", **kwargs: Any) -> BinaryIO:
+        if "w" in mode or not self.isfile(path):
+            raise FileNotFoundError(path)
+        return streams.open_binary(self._locate(path))
+
+    def isfile(self, path: str) -> bool:
+        return bool(self._locate(path))
+
+    def isdir(self, path: str) -> bool:
+        return False
+
+    def ls(self, path: str) -> list[str]:
+        return []
+
+    def mtime(self, path: str) -> int:
+        return 0
+
+    def size(self, path: str) -> int:
+        with self.open(path) as stream:
+            return streams.size_of(stream)
+
+    def rm(self, path: str) -> None:
+        raise PermissionError(path)

@@ -1,0 +1,194 @@
+"""The one door to survey files: probe a file, cut it in parts, and read a part in the project's CRS and metres."""
+
+import hashlib
+import importlib
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from coastgrid.errors import InputError
+from coastgrid.formats import georeference, streams
+from coastgrid.formats.datums import converted_heights, datum_notes, height_converter, installed_grids
+from coastgrid.formats.description import Header, Part, ReadOptions, SurveyFile, option
+from coastgrid.formats.georeference import HEIGHTS
+from coastgrid.formats.sources import TEXT
+from coastgrid.formats.text import read_text
+from coastgrid.geometry.bounds import Bounds
+from coastgrid.geometry.crs import horizontal, parse_crs, same_horizontal, transformer
+from coastgrid.geometry.points import Points
+from coastgrid.geometry.raster import Raster
+
+__all__ = ["Part", "ReadOptions", "SurveyFile", "datum_notes", "parts", "probe", "read_points", "read_raster"]
+
+_GRID_TEXT = re.compile(rb"(?i)\W*(ncols|nrows|north:|dsaa|<VRTDataset)")
+_SURFACES = {"dsm": "dsm|mns|dom", "dtm": "dtm|mnt|dgm"}
+
+
+def probe(uri: str, options: ReadOptions | None = None) -> SurveyFile:
+    """Reads the header and a sample, and refuses all that can be seen to be wrong from those."""
+    options, name = options or ReadOptions(), streams.display_name(uri)
+    reader = _reader_for(uri, name)
+    header: Header = _module(reader).describe(uri, options)
+    if header.crs is None and reader != "pdal":
+        _read_prj(uri, header)
+    if options.swap_xy:
+        (xmin, ymin, xmax, ymax), (x, y, z) = header.bounds, header.centre
+        header.bounds, header.centre = Bounds(ymin, xmin, ymax, xmax), (y, x, z)
+        header.notes.append("x and y are swapped.")
+    crs, height_scale, notes = georeference.resolve(name, header, options)
+    if not header.count:
+        notes = ["It holds no points."]
+    elif crs:
+        notes += georeference.check_place(name, crs, header, options)
+        _check_heights(name, np.array([header.centre[2] * height_scale + options.height_offset]))
+    grids = installed_grids()
+    stamps = [streams.stamp(each) for each in (uri.removeprefix(streams.PDAL), *header.companions)]
+    return SurveyFile(
+        uri=uri,
+        name=name,
+        kind="raster" if reader == "rasters" else "cloud",
+        crs=crs,
+        bounds=header.bounds,
+        count=header.count,
+        spacing=header.spacing * georeference.metres_per_unit(crs, header.centre[1]),
+        surface=_surface(uri) if reader == "rasters" else None,
+        fingerprint=hashlib.sha256(" ".join([*stamps, grids]).encode()).hexdigest()[:24],
+        options=options,
+        notes=(*notes, *header.notes),
+        format=header.format,
+        reader=reader,
+        height_scale=height_scale,
+        nodata=header.nodata,
+        strays=header.strays,
+        grids=grids,
+    )
+
+
+def parts(file: SurveyFile) -> list[Part]:
+    """Pieces that separate tasks can read. A file without points has none."""
+    return _module(file.reader).parts(file) if file.count else []
+
+
+def read_points(file: SurveyFile, part: Part, crs: str | None) -> Iterator[Points]:
+    """All points of a part, in `crs` and metres. Strays, and points that `crs` cannot hold, come as withheld."""
+    converter = height_converter(file, crs)
+    for points in _module(file.reader).read(file, part):
+        xyz = points.xyz
+        if file.options.swap_xy:
+            xyz[:, [0, 1]] = xyz[:, [1, 0]]
+        x, y, z = xyz.T
+        near: slice | np.ndarray = slice(None)
+        if file.strays:
+            near = file.bounds.padded(max(file.bounds.width, file.bounds.height) / 100).contains(x, y)
+            _withhold(points, ~near)
+        if file.options.nodata is not None:
+            _withhold(points, np.isclose(z, file.options.nodata, rtol=1e-7, atol=0))
+        if file.height_scale != 1:
+            z *= file.height_scale
+        if converter:
+            z[near] = converted_heights(file, converter, x[near], y[near], z[near])
+        if file.options.height_offset:
+            z += file.options.height_offset
+        if file.crs and crs and not same_horizontal(file.crs, crs):
+            _reproject(file, points, crs)
+        yield points
+
+
+def read_raster(file: SurveyFile, part: Part, crs: str | None) -> Raster:
+    """A window on the file's own grid, with heights in metres in the vertical datum of `crs`."""
+    from affine import Affine
+
+    heights, affine = _module(file.reader).read(file, part)
+    if file.options.swap_xy:
+        affine = Affine(*affine[3:6], *affine[:3])
+    heights *= file.height_scale
+    if converter := height_converter(file, crs):
+        rows, columns = np.nonzero(np.isfinite(heights))
+        x, y = affine @ (columns + 0.5, rows + 0.5)
+        heights[rows, columns] = converted_heights(file, converter, x, y, heights[rows, columns])
+    heights += file.options.height_offset
+    heights = heights.astype(np.float32, copy=False)
+    if file.crs is None or crs is None:
+        return Raster(heights, affine)
+    _check_heights(file.name, heights)
+    if same_horizontal(file.crs, crs):
+        return Raster(heights, affine)
+    if horizontal(file.crs).is_geographic and file.bounds.xmin >= 180:  # longitudes from 0 to 360
+        affine = Affine.translation(-360, 0) @ affine
+    return Raster(heights, affine, horizontal(file.crs).to_wkt())
+
+
+def _module(reader: str) -> Any:
+    """Each has `describe`, `parts` and `read`. They load on demand, as their libraries are heavy."""
+    return importlib.import_module(f"coastgrid.formats.{reader}")
+
+
+def _reader_for(uri: str, name: str) -> str:
+    """By content first, since names lie."""
+    if uri.startswith(streams.PDAL):
+        return "pdal"
+    with streams.open_binary(uri) as stream:
+        head = stream.read(512)
+    suffix, letters = streams.suffix_of(uri), head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if not head:
+        raise InputError(f"{name} is empty (0 bytes). Copy or download it again, or leave it out.")
+    if letters.lower().startswith((b"<!doctype html", b"<html")):
+        raise InputError(f"{name} is a web page, not a survey. Download the file that it links to.")
+    if head.startswith(b"LASF") or suffix in (".las", ".laz"):
+        return "las"
+    if re.match(rb"ply\s", head) or suffix == ".ply":
+        return "ply"
+    if head.startswith(b"ASTM-E57") or suffix in (".json", ".bpf", ".pcd", ".ptx"):
+        what = "may be a PDAL pipeline, which can run code" if suffix == ".json" else "is in a format that needs PDAL"
+        raise InputError(f"{name} {what}. To read it, name it as pdal:{name}. {_module('pdal').HOW_TO_INSTALL}")
+    if (suffix in TEXT or suffix == ".asc") and not _GRID_TEXT.match(letters):
+        return "xyz"
+    return "rasters"
+
+
+def _read_prj(uri: str, header: Header) -> None:
+    stem = streams.base_name(uri).rpartition(".")[0]
+    for companion in (streams.sibling(uri, stem + suffix) for suffix in (".prj", ".PRJ")):
+        if streams.exists(companion):
+            header.companions.append(companion)
+            try:
+                header.crs = parse_crs(read_text(companion)).to_wkt()
+                header.notes.append(f"Its CRS is read from {streams.base_name(companion)}.")
+            except InputError:
+                header.crs_problem = f"has a CRS in {streams.base_name(companion)} that cannot be read"
+            return
+
+
+def _surface(uri: str) -> str | None:
+    name = streams.base_name(uri).lower()
+    found = [kind for kind, words in _SURFACES.items() if re.search(rf"(?<![a-z])({words})(?![a-z])", name)]
+    return found[0] if len(found) == 1 else None
+
+
+def _check_heights(name: str, heights: np.ndarray) -> None:
+    impossible = (heights < HEIGHTS[0]) | (heights > HEIGHTS[1])
+    if impossible.any():
+        raise InputError(
+            f"{name} has heights such as {heights[impossible][0]:.10g} m, which the Earth has not. If that value "
+            f"means no data, use {option('nodata=VALUE')}; if the unit is another, {option('height_unit=mm')}."
+        )
+
+
+def _withhold(points: Points, chosen: np.ndarray) -> None:
+    if chosen.any():
+        points.attributes["withheld"] = points.attribute("withheld") | chosen
+
+
+def _reproject(file: SurveyFile, points: Points, crs: str) -> None:
+    assert file.crs is not None
+    move = transformer(file.crs, crs)
+    x, y = move.transform(points.xyz[:, 0], points.xyz[:, 1])
+    lost = ~(np.isfinite(x) & np.isfinite(y))
+    if lost.any():
+        if lost.sum() > file.strays:
+            raise InputError(f"{file.name} has points that the project's CRS cannot hold. Check its CRS and --crs.")
+        x[lost], y[lost] = move.transform(*file.bounds.centre)
+        _withhold(points, lost)
+    points.xyz[:, 0], points.xyz[:, 1] = x, y

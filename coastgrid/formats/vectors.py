@@ -1,0 +1,125 @@
+"""Users' points, lines and polygons: GeoPackage, GeoJSON, shapefile and KML."""
+
+import io
+import logging
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import shapely
+
+from coastgrid.errors import InputError
+from coastgrid.formats import streams
+from coastgrid.formats.georeference import FAR, distance_outside
+from coastgrid.formats.text import read_text
+from coastgrid.geometry.crs import crs_name, horizontal, parse_crs, same_horizontal, transformer
+
+if TYPE_CHECKING:
+    import geopandas
+
+log = logging.getLogger("coastgrid")
+
+
+def read_features(path: str | Path, crs: str) -> "geopandas.GeoDataFrame":
+    """The features of all layers, in `crs`. Those so far away that `crs` cannot hold them are left out."""
+    import geopandas
+    import pandas as pd
+
+    name = streams.display_name(str(path))
+    layers = [_placed(name, layer, crs) for layer in _layers(str(path), name) if len(layer)]
+    if not layers:
+        raise InputError(f"{name} holds no features. Check that it is the right file, and that the edits were saved.")
+    features = geopandas.GeoDataFrame(pd.concat(layers, ignore_index=True))
+    if features.empty:
+        raise InputError(f"{name} lies far outside {crs_name(crs)}. Check its CRS, and that x and y are not swapped.")
+    return features
+
+
+def read_polygons(path: str | Path, crs: str) -> list[shapely.Geometry]:
+    """Valid, flat polygons. A line that closes on itself counts as one."""
+    polygons = []
+    for shape in shapely.force_2d(read_features(path, crs).geometry.to_numpy()):
+        pieces = shapely.get_parts(shapely.get_parts(shape))
+        closed = [shapely.Polygon(p.coords) if p.geom_type == "LineString" and _is_ring(p) else p for p in pieces]
+        valid = shapely.get_parts(shapely.get_parts(shapely.make_valid(closed)))
+        if areas := [piece for piece in valid if piece.area > 0]:
+            polygons.append(shapely.union_all(areas) if areas[1:] else areas[0])
+    if not polygons:
+        raise InputError(f"{streams.display_name(str(path))} holds only points or lines. Draw the areas as polygons.")
+    return polygons
+
+
+def _is_ring(line: shapely.LineString) -> bool:
+    return line.is_closed and len(line.coords) >= 4
+
+
+def _layers(uri: str, name: str) -> list[Any]:
+    import pyogrio
+
+    source = _source(uri)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            names = [layer for layer, geometry in pyogrio.list_layers(source) if geometry]
+            frames = [pyogrio.read_dataframe(source, layer=layer) for layer in names]
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, shapely.errors.GEOSException) as error:
+        cause = "is in no known vector format" if "not recognized" in str(error) else f"cannot be read ({error})"
+        raise InputError(
+            f"{name} {cause}. Give a whole GeoPackage, GeoJSON or KML file, or a shapefile with its .shx and .dbf."
+        ) from None
+    if streams.suffix_of(uri) == ".shp" and streams.is_plain(uri):
+        _check_shapefile(uri)
+    return [frame[~(frame.geometry.isna() | frame.geometry.is_empty)] for frame in frames]
+
+
+def _source(uri: str) -> str | bytes:
+    suffix = streams.suffix_of(uri)
+    if suffix in (".geojson", ".json"):
+        return read_text(uri).encode() or b" "
+    streams.stamp(uri)
+    if suffix == ".kmz":
+        uri = next((member for member in streams.members(uri) if streams.suffix_of(member) == ".kml"), uri)
+    if streams.is_plain(uri):
+        return uri
+    with streams.open_binary(uri) as stream:
+        return stream.read()
+
+
+def _check_shapefile(path: str) -> None:
+    """GDAL gives the features after a cut without their shapes, and no error."""
+    with streams.open_binary(path) as stream:
+        stream.seek(24, io.SEEK_SET)
+        if 2 * int.from_bytes(stream.read(4), "big") > streams.size_of(stream):
+            raise InputError(f"{path} is cut off. Copy or download it again.")
+
+
+def _placed(name: str, layer: Any, crs: str) -> Any:
+    own = layer.crs.to_wkt() if layer.crs and (layer.crs.is_projected or layer.crs.is_geographic) else None
+    own = None if own and layer.crs.name.startswith("Undefined") else own
+    reach = np.abs(layer.total_bounds).max()
+    if own is None or (horizontal(own).is_geographic and reach > 360):  # GeoJSON is degrees unless it says otherwise
+        if reach <= 180 and distance_outside(crs, *layer.total_bounds[:2]) > 0:
+            raise InputError(f"{name} has no CRS and seems to be in degrees. Save it with its CRS (a .prj file).")
+        log.warning("%s names no CRS that fits its coordinates; the project's, %s, is assumed.", name, crs_name(crs))
+        own = crs
+    shapes = layer.geometry.to_numpy()
+    if not same_horizontal(own, crs):
+        shapes = _moved(shapes, own, crs)
+    placed = layer.set_crs(None, allow_override=True).set_geometry(shapes, crs=parse_crs(crs))
+    placed = placed if placed.geometry.name == "geometry" else placed.rename_geometry("geometry")
+    return placed[~shapely.is_missing(shapes)]
+
+
+def _moved(shapes: np.ndarray, own: str, crs: str) -> np.ndarray:
+    """None for a shape on another side of the Earth, which a projection may smear across the site."""
+    move = transformer(own, crs)
+    moved = shapes.copy()
+    points, owner = shapely.get_coordinates(shapes, include_z=True, return_index=True)
+    points[:, 0], points[:, 1] = move.transform(points[:, 0], points[:, 1])
+    lost = np.zeros(len(shapes), bool)
+    lost[owner[~np.isfinite(points[:, :2]).all(axis=1)]] = True
+    shapely.set_coordinates(moved, np.nan_to_num(points, posinf=0, neginf=0))
+    for index in np.flatnonzero(~lost & (shapely.length(moved) > 50_000)):  # small ones can do no harm
+        lost[index] = min(distance_outside(crs, *xy) for xy in shapely.get_coordinates(moved[index])[:50]) > 2 * FAR
+    moved[lost] = None
+    return moved
