@@ -1,0 +1,161 @@
+"""The outline of a reconstruction: frames, masks, ties, orientation, dense matching, products."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+import shapely
+
+from coastgrid.errors import InputError
+from coastgrid.formats import streams, survey
+from coastgrid.formats.description import ReadOptions, SurveyFile
+from coastgrid.formats.photo.images import list_photos
+from coastgrid.formats.sources import local_path
+from coastgrid.geometry.bounds import Bounds
+from coastgrid.geometry.grid import Grid
+from coastgrid.photogrammetry import masks, screening
+from coastgrid.photogrammetry.control import accuracy
+from coastgrid.photogrammetry.dense import match_pairs
+from coastgrid.photogrammetry.frames import Frame, listed, load_frames
+from coastgrid.photogrammetry.given import Given, read_fiducials, read_given, read_guidance, tagged_places
+from coastgrid.photogrammetry.interior import interior_of
+from coastgrid.photogrammetry.options import PATH_OPTIONS, PhotoOptions
+from coastgrid.photogrammetry.orientation import MORE_OVERLAP, Orienter
+from coastgrid.photogrammetry.pairs import choose_pairs
+from coastgrid.photogrammetry.products import write_products
+from coastgrid.photogrammetry.results import FrameResult, Products, Reconstruction
+from coastgrid.photogrammetry.sparse import SparseModel, sparse_model
+from coastgrid.photogrammetry.ties import link_frames
+from coastgrid.photogrammetry.tiles import fuse_tiles, paint_tiles
+from coastgrid.stages.work import Work
+from coastgrid.store.records import key_of
+from coastgrid.version import __version__
+
+log = logging.getLogger("coastgrid")
+_FULL_SIZE = 6e6  # pixels: larger frames are matched at half size by default, where grain matters less
+
+
+def reconstruct(work: Work, source: str, options: PhotoOptions, screen_only: bool = False) -> Reconstruction:
+    photos = list_photos(source)
+    if len(photos) < 2:
+        raise InputError(f"{photos[0].name} is the only photograph in {source}. Heights need two or more that overlap.")
+    frames = load_frames(work, photos)
+    film = options.film == "yes" or (
+        options.film == "auto" and np.mean([each.bordered for each in frames]).item() >= 0.5
+    )
+    given, measured = read_given(frames, options), read_fiducials(frames, options.fiducials)
+    surface = _given_surface(options.surface, given.crs)
+    masked = masks.mask_frames(work, frames, read_guidance(frames, film, options))
+    interior = interior_of(frames, masked, measured, film, options.focal_px)
+    links = link_frames(work, frames, [each.key for each in masked], _places(frames, given))
+    model = sparse_model(work, Orienter(frames, interior, given, options), links)
+    notes = given.notes + interior.notes + model.orientation.notes
+    for note in notes:
+        log.warning("%s", note)
+
+    key = key_of(model.key, [each.key for each in masked], options.sea)
+    ties = [
+        model.shots[at].camera.project(model.ties_of(at)) if at in model.shots else np.empty((0, 2))
+        for at in range(len(frames))
+    ]
+    seas = masks.add_sea(work, frames, ties, options.sea == "auto", key)
+    results = screening.frame_results(frames, masked, interior, model, seas)
+    products = None if screen_only else _densify(work, model, results, given.crs, surface, options, key, notes)
+    orientation = model.orientation
+    summary = Reconstruction(
+        georeferenced=given.crs is not None,
+        datum=orientation.datum,
+        crs=given.crs,
+        screening=screening.verdict(results, given.crs is not None),
+        control=accuracy(orientation.points, "control"),
+        check=accuracy(orientation.points, "check"),
+        products=products,
+        notes=notes,
+        lenses=orientation.lenses,
+        frames=results,
+        points=orientation.points,
+        filtering=orientation.filtering,
+        settings={
+            name: streams.display_name(value) if name in PATH_OPTIONS and value else value
+            for name, value in asdict(options).items()
+        },
+        version=__version__,
+    )
+    name = "screening.json" if screen_only else "summary.json"
+    if work.workspace.read_json(name) != summary.as_json():
+        work.workspace.write_json(name, summary.as_json(), indent=1)
+    return summary
+
+
+def _densify(
+    work: Work,
+    model: SparseModel,
+    frames: Sequence[FrameResult],
+    crs: str | None,
+    surface: tuple[SurveyFile, str] | None,
+    options: PhotoOptions,
+    key: str,
+    notes: list[str],
+) -> Products:
+    reduction = options.reduction or (2 if np.median([each.width * each.height for each in frames]) > _FULL_SIZE else 1)
+    pixel = reduction * model.ground_sample
+    if options.resolution and options.resolution < pixel:
+        raise InputError(
+            f"A resolution of {options.resolution:g} is finer than the matched pixels. Give at least {1.05 * pixel:.2g}."
+        )
+    resolution, pairs = options.resolution or _round_size(2 * pixel), choose_pairs(model, reduction)
+    if not pairs:
+        raise InputError(
+            f"No two frames see the ground from far enough apart: {listed([each.name for each in frames])}. {MORE_OVERLAP}"
+        )
+    key = key_of(key, reduction, resolution)
+    fragments = match_pairs(work, model, pairs, resolution, key)
+    key = key_of(key, options.min_confidence)
+    fused = fuse_tiles(work, fragments, resolution, options.min_confidence, key)
+    if not fused:
+        raise InputError(
+            "Dense matching left no points. Look at the masks, lower `min_confidence`, or raise `reduction`."
+        )
+    if unused := [shot.frame.name for index, shot in model.shots.items() if not any(index in pair for pair in pairs)]:
+        notes.append(f"These frames add no stereo view of their own, and serve only the orthophoto: {listed(unused)}.")
+        log.info("%s", notes[-1])
+    bounds = Bounds.union(Bounds(*tile.bounds) for tile in fused.values())
+    seen = [Bounds(*shapely.MultiPoint(each.footprint).bounds) for each in frames if each.footprint and surface]
+    extent = Grid.covering(Bounds.union([bounds.padded(resolution / 100), *seen]), resolution)
+    painted = paint_tiles(work, model, fused, extent, surface, key)
+    if surface and not painted:
+        raise InputError(
+            f"{surface[0].name} has no heights where the frames are. Check its CRS, or leave `surface` out."
+        )
+    write_products(work.workspace, fused, painted, extent, crs, key_of(key, surface))
+    points, cells = (sum(getattr(tile, name) for tile in fused.values()) for name in ("points", "cells"))
+    return Products(
+        points=points, pairs=len(pairs), resolution=resolution, area=cells * resolution**2, bounds=list(bounds)
+    )
+
+
+def _places(frames: Sequence[Frame], given: Given) -> np.ndarray | None:
+    """Camera positions by which to choose the frames to match, if all are known."""
+    if given.stations and sorted(given.stations.frames) == list(range(len(frames))):
+        return given.stations.xyz[np.argsort(given.stations.frames)]
+    return tagged_places(frames)
+
+
+def _given_surface(path: str | None, crs: str | None) -> tuple[SurveyFile, str] | None:
+    if path is None:
+        return None
+    if crs is None:
+        raise InputError("A given surface needs georeferenced frames. Give control or poses, or leave `surface` out.")
+    file = survey.probe(path if "://" in path else str(local_path(path)), ReadOptions(assume_crs=crs))
+    if file.kind != "raster":
+        raise InputError(f"{file.name} is a cloud, and `surface` must be a DEM. Grid it first.")
+    return file, crs
+
+
+def _round_size(size: float) -> float:
+    power = 10 ** math.floor(math.log10(size))
+    return round(
+        min((step * power for step in (1, 1.5, 2, 2.5, 4, 5, 8, 10)), key=lambda each: abs(math.log(each / size))), 9
+    )

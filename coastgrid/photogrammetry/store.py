@@ -1,0 +1,45 @@
+"""What the stages of a reconstruction hand to each other through the output folder."""
+
+import io
+
+import numpy as np
+import zarr
+
+from coastgrid.errors import StoreError
+from coastgrid.store.workspace import Workspace
+
+_CHUNK = 1024
+
+
+def write_arrays(workspace: Workspace, name: str, **arrays: np.ndarray) -> None:
+    content = io.BytesIO()
+    np.savez(content, allow_pickle=False, **arrays)
+    workspace.write(f"work/{name}.npz", content.getvalue())
+
+
+def read_arrays(workspace: Workspace, name: str) -> dict[str, np.ndarray]:
+    with np.load(io.BytesIO(read(workspace, f"work/{name}.npz"))) as arrays:
+        return dict(arrays)
+
+
+def read(workspace: Workspace, name: str) -> bytes:
+    content = workspace.read(name)
+    if content is None:
+        raise StoreError(f"{workspace.locate(name)} is gone. Delete {workspace.locate('records')} and run again.")
+    return content
+
+
+def write_scan(workspace: Workspace, slot: str, scan: np.ndarray) -> None:
+    """In chunks, because a window of a JPEG or a striped TIFF costs as much as the whole."""
+    chunks, packing = (_CHUNK, _CHUNK, *scan.shape[2:]), zarr.codecs.BloscCodec(cname="lz4", shuffle="noshuffle")
+    zarr.create_array(
+        workspace.zarr(f"work/scans/{slot}"), data=scan, chunks=chunks, compressors=packing, overwrite=True
+    )
+
+
+def read_scan(workspace: Workspace, slot: str, rows: slice = slice(None), columns: slice = slice(None)) -> np.ndarray:
+    try:
+        return np.asarray(zarr.open_array(workspace.zarr(f"work/scans/{slot}"), mode="r")[rows, columns])
+    except FileNotFoundError as error:
+        place, records = workspace.locate(f"work/scans/{slot}"), workspace.locate("records")
+        raise StoreError(f"{place} is gone. Delete {records} and run again.") from error
