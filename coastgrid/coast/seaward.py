@@ -19,11 +19,17 @@ def seaward_vote(heights: np.ndarray) -> float:
         return 0.0
     quarter, outer = len(measured) // 4, heights.shape[1] // 4
     start, end = heights[:, measured[:quarter]], heights[:, measured[-quarter:]]
-    lower = np.clip((np.nanmedian(start) - np.nanmedian(end)) / 2, -3, 3)  # two metres count as one vote
+    lower = np.clip((np.nanmedian(start) - np.nanmedian(end)) / 3, -3, 3)  # few polders lie 3 m below the beach
     still, moving = _mobility(start), _mobility(end)
     livelier = np.nan_to_num((moving - still) / (moving + still + 0.1))
     emptier = known[:, :outer].mean() - known[:, -outer:].mean()
-    return float(lower + livelier + emptier / 2)
+    return float(lower + livelier + emptier)
+
+
+def openness(heights: np.ndarray) -> float:
+    """From 0 to 2, how much the seaward half of the profiles is like a sea: empty or changing, as no polder is."""
+    seaward = heights[:, heights.shape[1] // 2 :]
+    return float(np.isnan(seaward).mean() + min(np.nan_to_num(_mobility(seaward)) / 0.5, 1))
 
 
 def settle(lines: np.ndarray, votes: np.ndarray) -> np.ndarray:

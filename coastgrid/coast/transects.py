@@ -1,5 +1,7 @@
 """Transects and sections along a baseline that has the sea on its right."""
 
+from itertools import pairwise
+
 import numpy as np
 import shapely
 from scipy import ndimage
@@ -49,7 +51,7 @@ def sections(baselines: list[shapely.LineString], length: float, reach: float) -
         cuts = np.r_[np.arange(0, max(line.length - length / 4, length / 4), length), line.length]
         margin = min(length, np.diff(cuts).min()) / 16  # the same on both sides of a cut, which then lies midway
         strip = line.buffer(reach, cap_style="flat")
-        for start, end in zip(cuts[:-1], cuts[1:], strict=True):
+        for start, end in pairwise(cuts):
             seeds.append(along(line, np.linspace(start + margin, end - margin, 8)))
             shores.append(float(end - start))
             strips.append(strip)

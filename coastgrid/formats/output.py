@@ -8,12 +8,16 @@ from pathlib import Path
 from coastgrid.errors import InputError
 
 
+def local_path(target: str | Path) -> Path:
+    if "://" in str(target):
+        raise InputError(f"Cannot write {target}: exports go to local files. Give a path, and upload the file.")
+    return Path(target).expanduser()
+
+
 @contextmanager
 def replacing(target: str | Path) -> Iterator[Path]:
     """A scratch path that takes the place of `target` once the block has ended well."""
-    if "://" in str(target):
-        raise InputError(f"Cannot write {target}: exports go to local files. Give a path, and upload the file.")
-    path = Path(target).expanduser()
+    path = local_path(target)
     if path.is_dir():
         raise InputError(f"Cannot write {target}: it is a folder. Give the name of a file.")
     try:

@@ -1,0 +1,53 @@
+"""Plots of the answers."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from coastgrid.errors import InputError
+from coastgrid.formats.output import local_path
+from coastgrid.report.plots.alongshore import plot_rates, plot_volumes
+from coastgrid.report.plots.figures import save_figure
+from coastgrid.report.plots.profiles import plot_jarkus_change, plot_transect
+from coastgrid.report.plots.series import plot_series
+
+
+def plot(table: pd.DataFrame, path: str | Path | None = None) -> Figure:
+    """The figure of a series, of shoreline rates or of volumes. It is saved if a path is given."""
+    kinds = {"elevation": plot_series, "WLR": plot_rates, "net_ci95_m3_m": plot_volumes}
+    draw = next((draw for column, draw in kinds.items() if column in table), None)
+    if draw is None:
+        raise InputError("This table has no plot. Give a series, shoreline rates or volumes.")
+    figure = draw(table)
+    if path is not None:
+        save_figure(figure, path)
+    return figure
+
+
+def plot_profiles(
+    profiles: xr.Dataset, folder: str | Path, positions: pd.DataFrame | None = None, dunes: pd.DataFrame | None = None
+) -> list[Path]:
+    """A PNG for each transect, with its shoreline `positions` and `dunes` if they are given."""
+    names = profiles["transect"].to_numpy().tolist()
+    paths = [local_path(folder) / f"transect_{stem}.png" for stem in _stems(names)]
+    for name, path in zip(names, paths, strict=True):
+        compared = "jarkus" in profiles
+        save_figure(
+            plot_jarkus_change(profiles, name) if compared else plot_transect(profiles, name, positions, dunes), path
+        )
+    return paths
+
+
+def _stems(names: list[str]) -> Iterator[str]:
+    """Users' names, made safe for a file and kept apart."""
+    taken = set()
+    for name in names:
+        stem = re.sub(r"[^\w-]", "_", name)[:50]
+        while stem.lower() in taken:
+            stem += "_"
+        taken.add(stem.lower())
+        yield stem

@@ -1,0 +1,29 @@
+"""JARKUS profiles and result files. They need no project."""
+
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from coastgrid.formats.csv_writer import csv_text
+from coastgrid.formats.jarkus import read_jarkus
+from coastgrid.formats.netcdf_writer import write_profiles
+from coastgrid.formats.result_writer import write_table
+from coastgrid.query.profile_tables import budgets as profile_volumes
+from coastgrid.query.profile_tables import long_table
+
+__all__ = ["as_csv", "profile_volumes", "read_jarkus", "save"]
+
+
+def save(result: pd.DataFrame | xr.Dataset, path: str | Path) -> None:
+    """Write a table as `.csv`, `.gpkg` or `.geojson`, or profiles as those or `.nc`. No text runs as a formula."""
+    if isinstance(result, pd.DataFrame):
+        write_table(result, path)
+    elif Path(path).suffix.lower() == ".nc":
+        write_profiles(path, result)
+    else:
+        write_table(long_table(result), path)
+
+
+def as_csv(result: pd.DataFrame | xr.Dataset) -> str:
+    return csv_text(result if isinstance(result, pd.DataFrame) else long_table(result))

@@ -1,0 +1,126 @@
+"""`shorelines`, `rates`, `dsas` and `dunes`."""
+
+from typing import Annotated, Literal
+
+import typer
+
+import coastgrid
+from coastgrid.cli import asking as ask
+
+app = typer.Typer()
+
+
+@app.command()
+def shorelines(
+    folder: ask.Folder,
+    level: ask.Levels = None,
+    epoch: Annotated[list[str] | None, typer.Option(metavar="DATE", help="Repeatable. Default: all.")] = None,
+    min_length: Annotated[float | None, typer.Option(metavar="M", help="The shortest. Default: 20 cells.")] = None,
+    out: ask.Out = None,
+    workers: ask.Workers = None,
+    scheduler: ask.Scheduler = None,
+) -> None:
+    """Shorelines as contours, with the error of their position. Write .gpkg to get the lines themselves."""
+    project = coastgrid.open(folder, workers=workers, scheduler=scheduler)
+    ask.answer(project.shorelines(ask.levels_of(level), epochs=epoch or (), min_length=min_length), out)
+
+
+@app.command()
+def rates(
+    folder: ask.Folder,
+    level: ask.Levels = None,
+    transects: ask.Transects = None,
+    seaward: ask.Seaward = "auto",
+    baseline: ask.Baseline = None,
+    spacing: ask.Spacing = None,
+    crossing: Annotated[
+        Literal["main", "seaward", "landward"],
+        typer.Option(help="Which of several. The main one passes over bars, boats and waves."),
+    ] = "main",
+    confidence: ask.Confidence = 0.95,
+    positions: Annotated[bool, typer.Option("--positions", help="Give each epoch's position, not the rates.")] = False,
+    out: ask.Out = None,
+    plot: ask.Plot = None,
+    plots: ask.Plots = None,
+    workers: ask.Workers = None,
+    scheduler: ask.Scheduler = None,
+) -> None:
+    """Shoreline change on each transect: NSM, SCE, EPR, LRR and WLR, with intervals."""
+    project, levels = coastgrid.open(folder, workers=workers, scheduler=scheduler), ask.levels_of(level)
+    lines = ask.lines_of(project, transects, seaward, baseline, spacing, levels)
+    places = project.shoreline_positions(lines, levels, crossing=crossing) if positions or plots else None
+    table = (
+        None
+        if positions and not plot
+        else project.shoreline_rates(lines, levels, crossing=crossing, confidence=confidence)
+    )
+    ask.answer(places if positions else table, out)
+    if plot is not None and table is not None:
+        coastgrid.plot(table, plot)
+    if plots is not None:
+        coastgrid.plot_profiles(project.profiles(lines), plots, places, project.dunes(lines, levels))
+
+
+@app.command()
+def dsas(
+    shorelines: Annotated[str, typer.Argument(help="Dated lines, or the intersects that DSAS wrote.")],
+    transects: Annotated[str | None, typer.Option(metavar="FILE", help="Your transects. Needs --seaward.")] = None,
+    seaward: ask.Seaward = "auto",
+    baseline: Annotated[str | None, typer.Option(metavar="FILE", help="Cast transects from it. Needs --sea.")] = None,
+    sea: ask.Sea = "auto",
+    spacing: ask.Spacing = None,
+    reach: Annotated[float, typer.Option(metavar="M", help="Of a cast transect, to each side.")] = 500.0,
+    crossing: Annotated[Literal["seaward", "landward"], typer.Option(help="Which of several.")] = "seaward",
+    uncertainty: Annotated[float | None, typer.Option(metavar="M", help="For shorelines that state none.")] = None,
+    confidence: ask.Confidence = 0.95,
+    date_column: Annotated[str | None, typer.Option(metavar="NAME", help="Default: found by its name.")] = None,
+    day_first: Annotated[
+        bool | None, typer.Option("--day-first/--month-first", help="How to read 01/07/1990, if that is unclear.")
+    ] = None,
+    crs: Annotated[str | None, typer.Option("--crs", help="To measure in. Default: the shorelines'.")] = None,
+    out: ask.Out = None,
+    plot: ask.Plot = None,
+) -> None:
+    """The same statistics for shorelines that you bring. It needs no project."""
+    table = coastgrid.shoreline_rates(
+        shorelines,
+        transects,
+        seaward=seaward,
+        baseline=baseline,
+        sea=sea,
+        spacing=spacing,
+        reach=reach,
+        crossing=crossing,
+        uncertainty=uncertainty,
+        confidence=confidence,
+        date_column=date_column,
+        day_first=day_first,
+        crs=crs,
+    )
+    ask.answer(table, out, plot)
+
+
+@app.command()
+def dunes(
+    folder: ask.Folder,
+    level: ask.Levels = None,
+    transects: ask.Transects = None,
+    seaward: ask.Seaward = "auto",
+    baseline: ask.Baseline = None,
+    spacing: ask.Spacing = None,
+    retreat: Annotated[bool, typer.Option("--retreat", help="Give their movement, not their places.")] = False,
+    confidence: ask.Confidence = 0.95,
+    out: ask.Out = None,
+    plots: ask.Plots = None,
+    workers: ask.Workers = None,
+    scheduler: ask.Scheduler = None,
+) -> None:
+    """The dune crest, dune toe and cliff top on each profile, or their retreat."""
+    project, levels = coastgrid.open(folder, workers=workers, scheduler=scheduler), ask.levels_of(level)
+    lines = ask.lines_of(project, transects, seaward, baseline, spacing, levels)
+    table = project.dune_retreat(lines, levels, confidence=confidence) if retreat else project.dunes(lines, levels)
+    ask.answer(table, out)
+    if plots is not None:
+        coastgrid.plot_profiles(
+            project.profiles(lines), plots, None, project.dunes(lines, levels) if retreat else table
+        )

@@ -1,0 +1,97 @@
+"""`volume`, `volumes` and `hotspots`."""
+
+import json
+from typing import Annotated, Any
+
+import typer
+
+import coastgrid
+from coastgrid.cli import asking as ask
+from coastgrid.errors import InputError
+
+app = typer.Typer()
+Area = Annotated[str | None, typer.Option(metavar="FILE", help="Polygons.")]
+
+
+@app.command()
+def volume(
+    folder: ask.Folder,
+    start: ask.Start = None,
+    end: ask.End = None,
+    area: Area = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    workers: ask.Workers = None,
+    scheduler: ask.Scheduler = None,
+) -> None:
+    """The volume gained and lost in all, with its 95% interval."""
+    result = coastgrid.open(folder, workers=workers, scheduler=scheduler).volume(start, end, area)
+    if as_json:
+        print(json.dumps({name: value if value == value else None for name, value in vars(result).items()}, indent=2))
+    else:
+        print(_described(result))
+
+
+@app.command()
+def volumes(
+    folder: ask.Folder,
+    start: ask.Start = None,
+    end: ask.End = None,
+    area: Area = None,
+    length: Annotated[
+        float | None, typer.Option(metavar="M", help="Of a section. Default: 250, or less on a short shore.")
+    ] = None,
+    reach: Annotated[
+        float | None, typer.Option(metavar="M", help="Of a section, to each side of the shore. Default: 200.")
+    ] = None,
+    baseline: ask.Baseline = None,
+    level: ask.ShoreLevel = None,
+    out: ask.Out = None,
+    plot: ask.Plot = None,
+    workers: ask.Workers = None,
+    scheduler: ask.Scheduler = None,
+) -> None:
+    """Volumes for each alongshore section or polygon, in all and per metre of shore."""
+    if area is not None and (length is not None or reach is not None):
+        raise InputError("--length and --reach cut sections. Leave them out, or leave out --area.")
+    project = coastgrid.open(folder, workers=workers, scheduler=scheduler)
+    areas = area or project.sections(length, reach=200 if reach is None else reach, baseline=baseline, level=level)
+    ask.answer(project.volumes(start, end, areas, baseline=baseline, level=level), out, plot)
+
+
+@app.command()
+def hotspots(
+    folder: ask.Folder,
+    start: ask.Start = None,
+    end: ask.End = None,
+    min_area: Annotated[
+        float | None, typer.Option(metavar="M2", help="The smallest. Default: 25, or ten cells if that is more.")
+    ] = None,
+    limit: Annotated[int, typer.Option(min=0, help="How many; 0 for all.")] = 100,
+    out: ask.Out = None,
+    workers: ask.Workers = None,
+    scheduler: ask.Scheduler = None,
+) -> None:
+    """Connected areas of significant change, ranked by volume."""
+    project = coastgrid.open(folder, workers=workers, scheduler=scheduler)
+    ask.answer(project.hotspots(start, end, min_area=min_area, limit=limit or None), out)
+
+
+def _described(volume: Any) -> str:
+    digits = 0 if volume.net_ci95_m3 >= 5 else 2
+
+    def amount(value: float, interval: float | None = None) -> str:
+        return f"{value:>12,.{digits}f}" + ("" if interval is None else f" ± {interval:,.{digits}f}")
+
+    rows = [
+        ("m³", f"{'all cells':>12}", "above the level of detection"),
+        ("gain", amount(volume.gain_m3), amount(volume.significant_gain_m3, volume.significant_gain_ci95_m3)),
+        ("loss", amount(volume.loss_m3), amount(volume.significant_loss_m3, volume.significant_loss_ci95_m3)),
+        (
+            "net",
+            amount(volume.net_m3, volume.net_ci95_m3),
+            amount(volume.significant_net_m3, volume.significant_net_ci95_m3),
+        ),
+    ]
+    title = f"{volume.end} minus {volume.start}, with 95% intervals"
+    cover = f"Both epochs cover {volume.covered_m2:,.0f} of {volume.area_m2:,.0f} m² ({volume.coverage:.1%})."
+    return "\n".join([title, *(f"{name:<5}{raw:<25}{sure}" for name, raw, sure in rows), cover])

@@ -1,0 +1,148 @@
+"""JARKUS, the yearly Dutch coastal profiles: `transect.nc` and `.jrk` files."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from coastgrid.errors import InputError
+
+CRS = "EPSG:28992"
+FACTS = "rsp_x", "rsp_y", "angle", "mean_high_water", "mean_low_water"
+_MAX_GAP = 50.0  # metres; soundings lie up to 40 m apart
+_MAX_VALUES = 300_000_000
+_FILL, _PADDING = -9999, 99999
+_log = logging.getLogger("coastgrid")
+
+
+def read_jarkus(
+    path: str | Path, ids: Sequence[int] = (), years: Sequence[int] = (), facts: str | Path | None = None
+) -> xr.Dataset:
+    """Profiles as `elevation(transect, time, distance)`: metres NAP, at metres seaward of the beach pole.
+
+    No `ids` or no `years` means all. `facts` is a CSV with `id` and any of `rsp_x`, `rsp_y`, `angle`,
+    `mean_high_water` and `mean_low_water`, or a `transect.nc`; a `.jrk` file holds none of these.
+    """
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(f"There is no JARKUS file {path}. Check the path.")
+    read = _read_netcdf if path.suffix.lower() == ".nc" else _read_jrk
+    ids, years, distance, heights, known = read(path, [int(each) for each in ids], [int(each) for each in years])
+    if facts is not None:
+        known = _read_facts(Path(facts)).reindex(ids).combine_first(known)
+    known = known.reindex(index=ids, columns=list(FACTS)).astype(float)
+    east, north, angle = known[["rsp_x", "rsp_y", "angle"]].to_numpy().T[..., None]
+    coordinates = {
+        "transect": [str(each) for each in ids],
+        "time": np.array([f"{year:04}-07-01" for year in years], "datetime64[s]"),
+        "epoch": ("time", [str(year) for year in years]),
+        "distance": ("distance", distance.astype(float), {"units": "m", "long_name": "distance seaward"}),
+        "x": (("transect", "distance"), east + distance * np.sin(np.radians(angle))),
+        "y": (("transect", "distance"), north + distance * np.cos(np.radians(angle))),
+    } | {name: ("transect", known[name].to_numpy()) for name in FACTS}
+    elevation = ("transect", "time", "distance"), heights.astype(np.float32), {"units": "m"}
+    return xr.Dataset({"elevation": elevation}, coordinates, {"crs": CRS, "max_gap": _MAX_GAP})
+
+
+_Survey = tuple[list[int], list[int], np.ndarray, np.ndarray, pd.DataFrame]
+
+
+def _read_netcdf(path: Path, ids: list[int], years: list[int]) -> _Survey:
+    with _open_netcdf(path, "id", "altitude", "time", "cross_shore") as file:
+        days = np.floor(file["time"].to_numpy()).astype("datetime64[D]")
+        all_ids, all_years = file["id"].to_numpy().astype(int).tolist(), pd.DatetimeIndex(days).year.tolist()
+        ids, years = _chosen(path, "transect", ids, all_ids), _chosen(path, "year", years, all_years)
+        _check_size(path, len(ids) * len(years) * file.sizes["cross_shore"])
+        chosen = {"alongshore": list(map(all_ids.index, ids)), "time": list(map(all_years.index, years))}
+        heights = file["altitude"].isel(chosen).transpose("alongshore", "time", "cross_shore").to_numpy()
+        order = np.argsort(distance := file["cross_shore"].to_numpy())
+        return ids, years, distance[order], np.where(heights == _FILL, np.nan, heights)[..., order], _facts_of(file)
+
+
+def _open_netcdf(path: Path, *needed: str) -> xr.Dataset:
+    try:
+        file = xr.open_dataset(path, decode_times=False, decode_timedelta=False)
+    except (OSError, ValueError, IndexError) as error:
+        raise InputError(f"{path} cannot be read as NetCDF. It may be cut short: fetch it again.") from error
+    if missing := [name for name in needed if name not in file.variables]:
+        file.close()
+        raise InputError(f"{path} has no {', '.join(missing)}, so it is not a JARKUS transect.nc. Give that file.")
+    return file
+
+
+def _facts_of(file: xr.Dataset) -> pd.DataFrame:
+    columns = {name: file[name].to_numpy().astype(float) for name in FACTS if name in file.variables}
+    table = pd.DataFrame(columns, file["id"].to_numpy().astype(int))
+    return table[~table.index.duplicated()].replace(_FILL, np.nan)
+
+
+def _read_facts(path: Path) -> pd.DataFrame:
+    if path.suffix.lower() == ".nc":
+        with _open_netcdf(path, "id") as file:
+            return _facts_of(file)
+    try:
+        table = pd.read_csv(path).drop_duplicates("id").set_index("id")
+        return table[[name for name in FACTS if name in table]].astype(float)
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"{path} cannot be read. Give a CSV with `id` and any of {', '.join(FACTS)}.") from error
+
+
+def _read_jrk(path: Path, ids: list[int], years: list[int]) -> _Survey:
+    records: dict[tuple[int, int], np.ndarray] = {}
+    for key, pairs in _records(path):
+        if key in records:
+            _log.warning("%s has transect %d twice in %d. The first is used.", path, *key)
+        records.setdefault(key, pairs)
+    if not records:
+        raise InputError(f"{path} holds no profiles. Give a .jrk file or transect.nc.")
+    ids = _chosen(path, "transect", ids, [key[0] for key in records])
+    years = _chosen(path, "year", years, [key[1] for key in records])
+    cells = {(row, column): (name, year) for row, name in enumerate(ids) for column, year in enumerate(years)}
+    chosen = {cell: records[key] for cell, key in cells.items() if key in records}
+    if not chosen:
+        raise InputError(f"{path} has none of these transects in these years. Choose others.")
+    distance = np.unique(np.concatenate([pairs[:, 0] for pairs in chosen.values()]))
+    _check_size(path, len(cells) * len(distance))
+    heights = np.full((len(ids), len(years), len(distance)), np.nan, np.float32)
+    for cell, pairs in chosen.items():
+        places, same = np.unique(pairs[:, 0], return_inverse=True)  # levelling and sounding may overlap
+        metres = np.trunc(pairs[:, 1] / 10) / 100  # the last digit tells how the height was measured
+        heights[cell][np.searchsorted(distance, places)] = np.bincount(same, metres) / np.bincount(same)
+    return ids, years, distance, heights, pd.DataFrame()
+
+
+def _records(path: Path) -> Iterator[tuple[tuple[int, int], np.ndarray]]:
+    text = path.read_text("latin-1").replace("\x1a", "").splitlines()
+    lines = ((number, line.split()) for number, line in enumerate(text, 1) if line.strip())
+    for number, header in lines:
+        try:
+            area, year, alongshore, _, _, _, count = map(int, header)
+            values: list[int] = []
+            while len(values) < 2 * count:
+                number, fields = next(lines)
+                values += map(int, fields)
+            pairs = np.array(values, np.int64).reshape(-1, 2)[:count]
+        except (ValueError, OverflowError, StopIteration) as error:
+            raise InputError(
+                f"{path} is damaged or cut short at line {number}. A .jrk profile is a header of seven whole "
+                "numbers, and then as many pairs of distance and height as the last of them says."
+            ) from error
+        yield (area * 1_000_000 + alongshore, year), pairs[(pairs[:, 0] != _PADDING) & (pairs[:, 1] != 9999999)]
+
+
+def _chosen(path: Path, kind: str, wanted: list[int], present: list[int]) -> list[int]:
+    known = sorted(set(present))
+    for each in wanted:
+        if each not in known:
+            near = sorted(sorted(known, key=lambda other: abs(other - each))[:10])
+            listed = "It has" if len(near) == len(known) else "The nearest are"
+            raise InputError(f"{path} has no {kind} {each}. {listed} {', '.join(map(str, near))}.")
+    return sorted(set(wanted)) or known
+
+
+def _check_size(path: Path, values: int) -> None:
+    if values > _MAX_VALUES:
+        raise InputError(f"This choice from {path} holds {values:,} heights. Choose fewer transects or years.")

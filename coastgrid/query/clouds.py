@@ -1,0 +1,29 @@
+"""An epoch's points in the reference's frame, as LAZ."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from coastgrid.errors import InputError
+from coastgrid.formats.laz_writer import LazWriter
+from coastgrid.geometry.bounds import Bounds
+from coastgrid.query.scope import Epoch, Scope, log
+from coastgrid.stages.aligned import aligned_epoch
+
+
+def export_cloud(scope: Scope, epoch: Epoch | None, path: Path, bounds: Sequence[float] | None) -> Path:
+    """Tile by tile, with the attributes of the survey. A DEM gives its cell centres."""
+    if epoch is None:
+        raise InputError(f"Name the epoch whose points to export, with --epoch: {', '.join(scope.labels)}.")
+    label = scope.epoch(epoch)
+    scope.grid(bounds)
+    aligned = aligned_epoch(scope.cube.workspace, label)
+    parts = [scope.cube.layout.tiling.bounds(tile) for tile in sorted(scope.cube.tiles[label])]
+    if bounds is not None:
+        parts = [part.clipped(Bounds(*bounds)) for part in parts if part.touches(Bounds(*bounds))]
+    with LazWriter(path, scope.crs) as writer:
+        for part in parts:
+            writer.write(aligned.points(part))
+        if not writer.count:
+            raise InputError(f"Epoch {label} has no points in this window. Choose another window or epoch.")
+    log.info("Wrote %s points.", f"{writer.count:,}")
+    return path

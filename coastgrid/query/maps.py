@@ -1,0 +1,118 @@
+"""Maps from the cube: an epoch's layers, the change between two, and trends. In memory or as files."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyproj
+import xarray as xr
+
+from coastgrid.coast.rates import height_trend, years_since_first
+from coastgrid.errors import InputError
+from coastgrid.geometry.grid import Grid
+from coastgrid.query.scope import Scope, cells_in, times_of
+from coastgrid.store.cube import LAYERS, Cube, Layer
+from coastgrid.uncertainty.model import level_of_detection
+
+CHANGE = {
+    "dh": Layer("float32", np.nan, "m", "later minus earlier height"),
+    "lod": LAYERS["lod"],
+    "significant": LAYERS["significant"],
+}
+TREND = {
+    "rate": Layer("float32", np.nan, "m year-1", "weighted linear trend of height"),
+    "rate_sigma": Layer("float32", np.nan, "m year-1", "standard error of rate"),
+    "epochs": Layer("uint16", 0, "1", "epochs with a height"),
+    "largest_change": Layer("float32", np.nan, "m", "largest change from one height to the next"),
+    "largest_from": Layer("float32", np.nan, "1", "index of the epoch at which the largest change begins"),
+    "largest_to": Layer("float32", np.nan, "1", "index of the epoch at which the largest change ends"),
+}
+_MEMORY_BYTES = 2 << 30
+
+
+@dataclass(frozen=True)
+class Map:
+    """`compute(cube, window)` gives an array for each of the `variables`, from the data of the `epochs`."""
+
+    variables: dict[str, Layer]
+    epochs: tuple[str, ...]
+    compute: Callable[[Cube, Grid], dict[str, np.ndarray]]
+
+    def read(self, cube: Cube, window: Grid) -> list[np.ndarray]:
+        arrays = self.compute(cube, window)
+        return [arrays[name].astype(layer.dtype, copy=False) for name, layer in self.variables.items()]
+
+    def pieces(self, scope: Scope, windows: Sequence[Grid]) -> Iterator[tuple[Grid, list[np.ndarray]]]:
+        tasks = [(window, self) for window in windows]
+        return scope.map("maps", _compute, tasks, 2 * len(self.epochs) * cells_in(windows))
+
+
+def epoch_map(label: str, names: Sequence[str]) -> Map:
+    return Map(_chosen(LAYERS, names, "An epoch"), (label,), partial(_layers, label, tuple(names)))
+
+
+def change_map(start: str, end: str, names: Sequence[str] = tuple(CHANGE)) -> Map:
+    return Map(_chosen(CHANGE, names, "A pair of epochs"), (start, end), partial(_change, start, end))
+
+
+def trend_map(scope: Scope, start: str, end: str, names: Sequence[str] = tuple(TREND)) -> Map:
+    labels = scope.labels[scope.labels.index(start) : scope.labels.index(end) + 1]
+    return Map(_chosen(TREND, names, "A trend"), labels, partial(_trend, labels))
+
+
+def in_memory(scope: Scope, source: Map, bounds: Sequence[float] | None) -> xr.Dataset:
+    grid = scope.grid(bounds)
+    if (size := 4 * len(source.variables) * cells_in([grid])) > _MEMORY_BYTES:
+        raise InputError(f"This map would take {size / 1e9:.0f} GB of memory. Give smaller bounds, or export it.")
+    arrays = [np.full(grid.shape, layer.fill, layer.dtype) for layer in source.variables.values()]
+    for window, parts in source.pieces(scope, scope.windows(source.epochs, bounds)):
+        for array, part in zip(arrays, parts, strict=True):
+            array[grid.slices(window)] = part
+    variables = {
+        name: (("y", "x"), array, {"units": layer.units, "long_name": layer.meaning, "grid_mapping": "spatial_ref"})
+        for (name, layer), array in zip(source.variables.items(), arrays, strict=True)
+    }
+    mapping = pyproj.CRS(scope.crs).to_cf() | {"spatial_ref": scope.crs}
+    coordinates = {"y": grid.y, "x": grid.x, "spatial_ref": ((), 0, mapping)}
+    return xr.Dataset(variables, coordinates, {"epochs": list(source.epochs)})
+
+
+def _chosen(known: dict[str, Layer], names: Sequence[str], owner: str) -> dict[str, Layer]:
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(f"{owner} has no layer {unknown[0]!r}. Its layers are {', '.join(known)}.")
+    return {name: known[name] for name in names}
+
+
+def _compute(cube: Cube, window: Grid, source: Map) -> tuple[Grid, list[np.ndarray]]:
+    return window, source.read(cube, window)
+
+
+def _layers(label: str, names: Sequence[str], cube: Cube, window: Grid) -> dict[str, np.ndarray]:
+    return {name: cube.read(name, label, window) for name in names}
+
+
+def change_of(cube: Cube, start: str, end: str, window: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """Later minus earlier height, and its level of detection."""
+    change = cube.read("elevation", end, window) - cube.read("elevation", start, window)
+    return change, level_of_detection(cube.read("sigma", start, window), cube.read("sigma", end, window))
+
+
+def _change(start: str, end: str, cube: Cube, window: Grid) -> dict[str, np.ndarray]:
+    change, limit = change_of(cube, start, end, window)
+    return {"dh": change, "lod": limit, "significant": (change > limit).astype(np.int8) - (change < -limit)}
+
+
+def _trend(labels: Sequence[str], cube: Cube, window: Grid) -> dict[str, np.ndarray]:
+    years = years_since_first(times_of(labels))
+    arrays = {name: np.full(window.shape, layer.fill, layer.dtype) for name, layer in TREND.items()}
+    for block in window.blocks(250, 250):  # all epochs of a whole window would not fit in memory
+        heights = np.array([cube.read("elevation", label, block) for label in labels])
+        known = np.isfinite(heights).any(axis=0)
+        if known.any():
+            sigma = np.array([cube.read("sigma", label, block)[known] for label in labels])
+            for name, values in height_trend(years, heights[:, known], sigma)._asdict().items():
+                arrays[name][window.slices(block)][known] = values
+    for name in "largest_from", "largest_to":
+        arrays[name][arrays[name] < 0] = np.nan
+    return arrays

@@ -1,0 +1,109 @@
+"""Positions along transects of shorelines that the user brings, as DSAS takes them."""
+
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+import shapely
+
+from coastgrid.errors import InputError
+from coastgrid.formats.dates import parse_dates
+from coastgrid.formats.vectors import read_features
+from coastgrid.geometry.bounds import Bounds
+from coastgrid.geometry.crs import WGS84, project_crs
+from coastgrid.query import shapes
+from coastgrid.query.rate_tables import half_width
+from coastgrid.query.shapes import Shapes
+
+_DATES = "date", "dsasdate", "shorelineid", "shorelinei", "epoch", "time", "datetime", "datum", "year"
+_UNCERTAINTIES = "uncertaintym", "uncertainty", "uncertaint", "dsasuncy", "uncy"
+
+
+def metric_crs(source: Shapes) -> str:
+    """The shapes' own CRS if it measures true metres, and otherwise their UTM zone."""
+    if isinstance(source, str | Path):
+        try:
+            facts = pyogrio.read_info(source, layer=0, force_total_bounds=True)
+            crs, bounds = facts["crs"], facts["total_bounds"]
+        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError):
+            crs, bounds = WGS84, read_features(source, WGS84).total_bounds
+    else:
+        crs, bounds = getattr(source, "crs", None), getattr(source, "total_bounds", None)
+    if crs is None or bounds is None:
+        raise InputError(f"{shapes.called(source)} has no CRS. Name it with --crs.")
+    return project_crs(crs, Bounds(*bounds))
+
+
+def dated(
+    source: Shapes,
+    crs: str,
+    date_column: str | None,
+    day_first: bool | None,
+    uncertainty: float | None,
+    confidence: float,
+) -> gpd.GeoDataFrame:
+    """The features with `time` and `uncertainty_m`."""
+    table, name = shapes.features(source, crs), shapes.called(source)
+    dates = date_column or shapes.column(table, *_DATES)
+    if dates not in table:
+        known = ", ".join(map(str, table.columns.drop("geometry"))) or "none"
+        raise InputError(f"{name} has no column of dates. Name it with --date-column; its columns are: {known}.")
+    codes, spellings = pd.factorize(shapes.texts(table[dates]))
+    times = np.array(parse_dates(list(spellings), name, day_first), "datetime64[s]")[codes]
+    errors = pd.Series(np.nan, table.index)
+    if stated := shapes.column(table, *_UNCERTAINTIES):
+        errors = pd.to_numeric(table[stated], errors="coerce")
+    elif "sigma_m" in table:
+        errors = half_width(table["sigma_m"], confidence)
+    return table.assign(
+        time=times, uncertainty_m=errors.where(errors > 0, np.nan if uncertainty is None else uncertainty)
+    )
+
+
+def measured_crossings(table: gpd.GeoDataFrame, source: Shapes, crossing: str) -> pd.DataFrame:
+    """From points that carry their transect and distance, such as the intersects of DSAS."""
+    transect, distance = shapes.column(table, "transect", "transectid"), shapes.column(table, "distancem", "distance")
+    if not (transect and distance):
+        raise InputError(
+            f"{shapes.called(source)} needs transects. Give --transects or --baseline, or a file of crossings "
+            "with the columns transect and distance."
+        )
+    distances = pd.to_numeric(table[distance], errors="coerce")
+    found = table[["time", "uncertainty_m"]].assign(transect=shapes.texts(table[transect]), distance_m=distances)
+    return _one_each(found, crossing)
+
+
+def line_crossings(table: gpd.GeoDataFrame, transects: gpd.GeoDataFrame, source: Shapes, crossing: str) -> pd.DataFrame:
+    """A transect that meets no shoreline keeps one empty row."""
+    outlines = table.geometry.to_numpy()
+    outlines = np.where(shapely.get_dimensions(outlines) == 2, shapely.boundary(outlines), outlines)
+    members, feature = shapely.get_parts(outlines, return_index=True)
+    parts, member = shapely.get_parts(members, return_index=True)
+    feature = feature[member]
+    xy, part = shapely.get_coordinates(parts, return_index=True)
+    joined = np.flatnonzero(part[1:] == part[:-1])
+    if not len(joined):
+        raise InputError(f"{shapes.called(source)} holds no lines. Give shorelines as lines, each with its date.")
+    # Segment by segment: a whole shoreline would be searched again for every transect.
+    segments = shapely.linestrings(np.stack([xy[joined], xy[joined + 1]], axis=1))
+    lines = transects.geometry.to_numpy()
+    line, segment = shapely.STRtree(segments).query(lines, "intersects")
+    if not len(line):
+        raise InputError(f"No transect meets a shoreline of {shapes.called(source)}. Check their CRS and their length.")
+    places, pair = shapely.get_coordinates(shapely.intersection(lines[line], segments[segment]), return_index=True)
+    line, feature = line[pair], feature[part[joined[segment[pair]]]]
+    found = table[["time", "uncertainty_m"]].iloc[feature].reset_index(drop=True)
+    found["transect"] = transects["transect"].to_numpy()[line]
+    found["distance_m"] = shapely.line_locate_point(lines[line], shapely.points(places))
+    rows = pd.DataFrame(transects[["transect"]]).merge(_one_each(found, crossing), how="left")
+    reason = np.where(rows["distance_m"].isna(), "no shoreline crosses this transect", "")
+    return rows.assign(time=rows["time"].fillna(table["time"].min()), reason=reason)
+
+
+def _one_each(found: pd.DataFrame, crossing: str) -> pd.DataFrame:
+    if crossing not in ("seaward", "landward"):
+        raise InputError(f"Of several crossings, the seaward or the landward one can be taken, not {crossing!r}.")
+    ranked = found.sort_values("distance_m", ascending=crossing == "landward", kind="stable")
+    return ranked.drop_duplicates(["transect", "time"]).sort_index()

@@ -1,0 +1,129 @@
+"""Tables from profiles, whether those come from the cube or from JARKUS."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+
+from coastgrid.coast.budget import DUNE_FOOT, change_statistics, sand_budget
+from coastgrid.coast.dunes import find_landforms
+from coastgrid.coast.profile import Crossing, Place, Profile
+from coastgrid.errors import InputError
+
+Row = dict[str, Any]
+
+
+class _Transect:
+    """The profiles of one transect, out of xarray, which is slow in a loop."""
+
+    def __init__(self, name: str, distance: np.ndarray, xy: np.ndarray, surveys: list[tuple[Row, Profile]]) -> None:
+        self.name, self.surveys = name, surveys
+        self._distance, self._xy = distance, xy
+
+    def describe(self, place: Place) -> Row:
+        x, y = (np.interp(place.distance, self._distance, axis) for axis in self._xy)
+        values = {"distance_m": place.distance, "elevation_m": place.elevation, "sigma_m": place.sigma}
+        return values | {"x": x, "y": y, "reason": place.reason}
+
+
+def each_transect(profiles: xr.Dataset) -> Iterator[_Transect]:
+    distance, heights = profiles["distance"].to_numpy(), profiles["elevation"].to_numpy()
+    sigma = profiles["sigma"].to_numpy() if "sigma" in profiles else np.broadcast_to(np.nan, heights.shape)
+    xy = np.stack([profiles["x"].to_numpy(), profiles["y"].to_numpy()], axis=1)
+    dates = list(zip(profiles["epoch"].to_numpy().tolist(), profiles["time"].to_numpy(), strict=True))
+    gap = profiles.attrs.get("max_gap", 5.0)
+    for index, name in enumerate(profiles["transect"].to_numpy().tolist()):
+        surveys = [
+            (
+                {"transect": name, "epoch": label, "time": time},
+                Profile.of(distance, heights[index, at], sigma[index, at], gap),
+            )
+            for at, (label, time) in enumerate(dates)
+        ]
+        yield _Transect(name, distance, xy[index], surveys)
+
+
+def positions(profiles: xr.Dataset, levels: pd.DataFrame, crossing: Crossing) -> pd.DataFrame:
+    """The shoreline on each profile. `levels` has a row for each transect and a column for each epoch."""
+    rows = []
+    for transect in each_transect(profiles):
+        for (row, profile), level in zip(transect.surveys, levels.loc[transect.name].tolist(), strict=True):
+            rows.append(row | transect.describe(profile.crossing(level, crossing)) | {"elevation_m": level})
+    return pd.DataFrame(rows).rename(columns={"elevation_m": "level_m"})
+
+
+def landforms(profiles: xr.Dataset, levels: pd.DataFrame) -> pd.DataFrame:
+    """A row for the crest, the toe and the cliff top of each profile."""
+    rows = []
+    for transect in each_transect(profiles):
+        for (row, profile), level in zip(transect.surveys, levels.loc[transect.name].tolist(), strict=True):
+            for feature, place in find_landforms(profile, level)._asdict().items():
+                rows.append(row | {"feature": feature} | transect.describe(place))
+    return pd.DataFrame(rows).drop(columns="sigma_m")
+
+
+def change_table(profiles: xr.Dataset, start: str, end: str) -> pd.DataFrame:
+    epochs, heights = profiles["epoch"].to_numpy().tolist(), profiles["elevation"].to_numpy()
+    change = heights[:, epochs.index(end)] - heights[:, epochs.index(start)]
+    table = pd.DataFrame([change_statistics(each) for each in change])
+    table.insert(0, "transect", profiles["transect"].to_numpy())
+    table.insert(1, "start", start)
+    table.insert(2, "end", end)
+    table["coverage"] = table["samples"] / np.isfinite(profiles["x"].to_numpy()).sum(axis=1)
+    step = np.diff(profiles["distance"].to_numpy()[:2]).sum()
+    table["net_m3_m"] = table["mean_m"] * table["samples"] * step
+    return table.assign(reason=np.where(table["samples"] > 0, "", "no sample that both epochs cover"))
+
+
+def budgets(
+    profiles: xr.Dataset, low_water: float | None = None, dune_foot: float = DUNE_FOOT, landward: float | None = None
+) -> pd.DataFrame:
+    """The momentary coastline (MKL), and the dune and beach volume per metre of shore, of each profile.
+
+    `low_water` is by default each transect's `mean_low_water`. `landward` is the distance from which the
+    dune counts; by default the farthest that all of a transect's profiles with a dune reach.
+    """
+    lows = np.full(profiles.sizes["transect"], np.nan if low_water is None else low_water)
+    if low_water is None and "mean_low_water" in profiles.coords:
+        lows = profiles["mean_low_water"].to_numpy()
+    if np.isnan(lows).all():
+        raise InputError("The level of mean low water is unknown. Give it with --low-water.")
+    if np.nanmax(lows) >= dune_foot:
+        raise InputError(f"Low water ({np.nanmax(lows):g} m) must lie below the dune foot ({dune_foot:g} m).")
+    rows = []
+    for transect, low in zip(each_transect(profiles), lows.tolist(), strict=True):
+        starts = [profile.distance[0] for _, profile in transect.surveys if (profile.elevation > dune_foot).any()]
+        limit = max(starts, default=np.nan) if landward is None else landward
+        for row, profile in transect.surveys:
+            given = {"low_water_m": low, "landward_m": limit}
+            rows.append(row | given | sand_budget(profile, low, limit, dune_foot)._asdict())
+    return pd.DataFrame(rows)
+
+
+def long_table(profiles: xr.Dataset) -> pd.DataFrame:
+    """A row for each measured sample."""
+    known = np.isfinite(profiles["elevation"].to_numpy())
+    indices = dict(zip(("transect", "time", "distance"), np.nonzero(known), strict=True))
+    names = [
+        name for name in ("transect", "epoch", "time", "distance", "x", "y", "elevation", "sigma") if name in profiles
+    ]
+    columns = {
+        name: profiles[name].to_numpy()[tuple(indices[str(axis)] for axis in profiles[name].dims)] for name in names
+    }
+    return pd.DataFrame(columns).rename(columns={name: f"{name}_m" for name in ("distance", "elevation", "sigma")})
+
+
+def on_points(table: pd.DataFrame, crs: str) -> gpd.GeoDataFrame:
+    places = np.where(table["x"].notna(), shapely.points(table["x"].fillna(0), table["y"].fillna(0)), np.array(None))
+    return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(places), crs=crs)
+
+
+def on_lines(table: pd.DataFrame, transects: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    lines = transects.set_index("transect").loc[table["transect"]]
+    if "chainage_m" in lines:
+        table.insert(1, "chainage_m", lines["chainage_m"].to_numpy())
+    return gpd.GeoDataFrame(table, geometry=lines.geometry.to_numpy(), crs=transects.crs)

@@ -1,0 +1,132 @@
+"""Users' points, lines and polygons, from files or from Python, as tables in the project's CRS."""
+
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from coastgrid.errors import InputError
+from coastgrid.formats.tables import read_table
+from coastgrid.formats.vectors import read_features
+from coastgrid.geometry.crs import WGS84, horizontal, same_horizontal
+from coastgrid.query.scope import log
+
+Shapes: TypeAlias = str | Path | shapely.Geometry | Sequence[shapely.Geometry] | gpd.GeoDataFrame | gpd.GeoSeries
+_NAMES = "transectid", "trid", "id", "name", "naam", "label", "code", "objectid"
+
+
+def features(source: Shapes, crs: str) -> gpd.GeoDataFrame:
+    """Shapes without a CRS are taken to be in the project's."""
+    if isinstance(source, str | Path):
+        table = read_features(source, crs)
+    elif isinstance(source, gpd.GeoDataFrame):
+        table = source if source.geometry.name == "geometry" else source.rename_geometry("geometry")
+    else:
+        try:
+            table = gpd.GeoDataFrame(geometry=gpd.GeoSeries(source))
+        except (TypeError, ValueError):
+            raise InputError("Give the shapes as a file, as shapely geometries or as a GeoDataFrame.") from None
+    if table.crs is not None and not same_horizontal(table.crs, crs):
+        table = table.to_crs(horizontal(crs))
+    table = table[~(table.geometry.isna() | table.geometry.is_empty)].reset_index(drop=True)
+    if not np.isfinite(shapely.get_coordinates(table.geometry.to_numpy())).all():
+        raise InputError(f"{called(source)} has coordinates that are no place in the project's CRS. Check its CRS.")
+    return table.set_geometry(shapely.force_2d(table.geometry.to_numpy())).set_crs(crs, allow_override=True)
+
+
+def polygons(source: Shapes, crs: str) -> gpd.GeoDataFrame:
+    """With each one's name as `area`."""
+    return _of_kind(source, crs, "area", _polygon_of, "polygons")
+
+
+def lines(source: Shapes, crs: str) -> gpd.GeoDataFrame:
+    """With each one's name as `transect`. Parts that do not join are lines of their own."""
+    table = _of_kind(source, crs, "transect", _line_of, "lines").explode(ignore_index=True)
+    return table.assign(transect=_distinct(table["transect"]))
+
+
+def points(source: Shapes | np.ndarray, crs: str, lonlat: bool) -> tuple[list[str], np.ndarray]:
+    """Names and (n, 2) places, also from a text table or from pairs of numbers."""
+    if isinstance(source, str | Path) and Path(source).suffix.lower() in (".csv", ".txt", ".tsv"):
+        rows = read_table(source, ["x", "y"], ["name"])
+        names = rows.texts("name") if "name" in rows else [str(row + 1) for row in range(len(rows))]
+        return _distinct(pd.Series(names)).tolist(), rows.positions(crs, WGS84 if lonlat else None)
+    if isinstance(source, list | tuple | np.ndarray) and len(source) and not isinstance(source[0], shapely.Geometry):
+        try:
+            source = shapely.points(np.asarray(source, float))
+        except (ValueError, TypeError):
+            raise InputError("Give the points as pairs of x and y.") from None
+    if lonlat and not isinstance(source, str | Path | gpd.GeoDataFrame | gpd.GeoSeries):
+        source = gpd.GeoSeries(source, crs=WGS84)
+    table = _of_kind(source, crs, "point", _point_of, "points").explode(ignore_index=True)
+    return _distinct(table["point"]).tolist(), shapely.get_coordinates(table.geometry.to_numpy())
+
+
+def column(table: pd.DataFrame, *spellings: str) -> str | None:
+    """The first of these columns that the table has and has filled, whatever its case and underscores."""
+    plain = {re.sub(r"[\W_]", "", str(name).lower()): name for name in table.columns}
+    found = (plain[spelling] for spelling in spellings if spelling in plain)
+    return next((name for name in found if (table[name].notna() & (table[name].astype(str) != "")).any()), None)
+
+
+def texts(values: pd.Series) -> pd.Series:
+    """As text. Shapefiles keep large whole numbers as floats, which must not gain a decimal."""
+    return values.astype(object).map(
+        lambda value: (
+            "" if pd.isna(value) else f"{value:.0f}" if isinstance(value, float) and value % 1 == 0 else str(value)
+        )
+    )
+
+
+def called(source: object) -> str:
+    return str(source) if isinstance(source, str | Path) else "The given geometry"
+
+
+def _of_kind(source: Shapes, crs: str, key: str, convert: Callable, kind: str) -> gpd.GeoDataFrame:
+    table = features(source, crs)
+    shapes = np.array([convert(shape) for shape in table.geometry], object)
+    kept = ~shapely.is_missing(shapes)
+    if not kept.any():
+        raise InputError(f"{called(source)} holds no {kind}. Give {kind} for this question.")
+    if not kept.all():
+        log.warning("%s: left out %d features that are not %s.", called(source), (~kept).sum(), kind)
+    table = table.set_geometry(shapes, crs=table.crs)[kept]
+    named = (name for spelling in (key, *_NAMES) if (name := column(table, spelling)))
+    usable = [name for name in named if name != "area" or table[name].dtype.kind != "f"]  # that would be its size
+    name = next((name for name in usable if table[name].is_unique), next(iter(usable), None))
+    numbers = pd.Series(table.index + 1, table.index).astype(str)
+    names = numbers if name is None else texts(table[name]).where(lambda text: text != "", numbers)
+    return table.assign(**{key: _distinct(names)}).reset_index(drop=True)
+
+
+def _distinct(names: pd.Series) -> pd.Series:
+    while (repeats := names.groupby(names).cumcount()).any():
+        names = names.where(repeats == 0, names + "_" + (repeats + 1).astype(str))
+    return names
+
+
+def _parts(shape: shapely.Geometry, dimension: int) -> np.ndarray:
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    return parts[shapely.get_dimensions(parts) == dimension]
+
+
+def _polygon_of(shape: shapely.Geometry) -> shapely.Geometry | None:
+    rings = [shapely.Polygon(line.coords) for line in _parts(shape, 1) if line.is_closed and len(line.coords) > 3]
+    parts = _parts(shapely.make_valid([*_parts(shape, 2), *rings]), 2) if rings or len(_parts(shape, 2)) else []
+    return shapely.union_all(parts) if len(parts) else None
+
+
+def _line_of(shape: shapely.Geometry) -> shapely.Geometry | None:
+    parts = [line for line in _parts(shape, 1) if line.length > 0]
+    if len(parts) < 2:
+        return next(iter(parts), None)
+    return shapely.line_merge(shapely.MultiLineString(parts), directed=True)
+
+
+def _point_of(shape: shapely.Geometry) -> shapely.Geometry | None:
+    return shapely.MultiPoint(list(parts)) if len(parts := _parts(shape, 0)) else None

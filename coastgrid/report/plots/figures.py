@@ -1,0 +1,47 @@
+"""What the figures of questions share."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from coastgrid.errors import InputError
+from coastgrid.formats.output import replacing
+
+GAIN, LOSS, INK = "#2166ac", "#b2182b", "#333333"
+
+
+def panels(width: float, height: float, widths: tuple[float, ...] = (1,)) -> tuple[Figure, list[Axes]]:
+    figure = Figure((width, height), layout="constrained")
+    axes = list(figure.subplots(1, len(widths), squeeze=False, width_ratios=widths)[0])
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+        each.grid(color="#e6e6e6")
+        each.set_axisbelow(True)
+    return figure, axes
+
+
+def literal(text: object) -> str:
+    """A user's text, in which matplotlib finds no mathematics and no hidden legend entry."""
+    return " " * str(text).startswith("_") + str(text).replace("$", r"\$")
+
+
+def time_axis(axes: Axes, times: np.ndarray) -> None:
+    locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
+    margin = max((times.max() - times.min()) // 20, np.timedelta64(2, "D"))
+    axes.set_xlim(times.min() - margin, times.max() + margin)
+
+
+def note(axes: Axes, text: str) -> None:
+    axes.text(0.5, 0.5, literal(text), transform=axes.transAxes, ha="center", color=INK, wrap=True)
+
+
+def save_figure(figure: Figure, path: str | Path) -> None:
+    if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"Cannot write a plot as {path}. End its name in .png, .svg or .pdf.")
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=120)
