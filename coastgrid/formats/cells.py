@@ -10,12 +10,13 @@ from coastgrid.formats.units import metres_in
 COMMENTS = ("#", "//", "%", "!")
 NO_VALUE = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-"}
 LONGITUDES = ("lon", "long", "lng", "longitude")
+LATITUDES = ("lat", "latitude")
 # The usual names of each column, the surest first.
 NAMES: dict[str, tuple[str, ...]] = {
     "x": ("x", "easting", "eastings", "east", "e", "xrd", "rdx", "utmx", "xutm", "utme", "rechtswert", *LONGITUDES),
-    "y": ("y", "northing", "northings", "north", "n", "yrd", "rdy", "utmy", "yutm", "utmn", "hochwert", "lat", "latitude"),
+    "y": ("y", "northing", "northings", "north", "n", "yrd", "rdy", "utmy", "yutm", "utmn", "hochwert", *LATITUDES),
     "z": ("z", "elevation", "elev", "height", "h", "altitude", "alt", "level", "znap", "nap", "hoogte", "hohe", "rl"),
-    "name": ("name", "label", "id", "point", "pointid", "pointname", "pt", "gcp", "place", "site", "station", "naam", "nr"),
+    "name": ("name", "label", "id", "point", "pointid", "pointname", "pt", "gcp", "place", "site", "naam", "nr"),
     "date": ("date", "datetime", "time", "surveydate", "epoch", "year", "datum"),
 }  # fmt: skip
 
@@ -51,14 +52,15 @@ def delimiter_of(lines: Sequence[str]) -> str | None:
     """The one that yields numbers on most lines. A comma comes last, as it may be a decimal mark."""
     rows = [line for line in lines if line.strip() and not is_comment(line)][:200]
 
-    def score(delimiter: str | None) -> int:
+    def score(delimiter: str | None) -> float:
         table = [split(row, delimiter) for row in rows]
         if delimiter is None:  # in "1, 2, 3" the commas separate
             table = [
                 cells for cells in table if not any(cell.endswith((",", ";")) for cell in cells if cell[:1].isdigit())
             ]
             table = [cells for cells in table if "," not in cells]
-        return sum(min(2, sum(map(looks_numeric, cells))) for cells in table if len(cells) > 1)
+        counts = [(sum(map(looks_numeric, cells)), len(cells)) for cells in table if len(cells) > 1]
+        return sum(min(3, numbers) * numbers / width for numbers, width in counts)
 
     return max((";", "\t", "|", None, ","), key=score)
 

@@ -132,10 +132,10 @@ def _route(file: SurveyFile, crs: str, heights: bool) -> _Route:
 def _route_at(own: str, crs: str, heights: bool, centre: tuple[float, float], _grids: str) -> _Route:
     lon, lat = transformer(own, WGS84).transform(*centre)
     lon = (lon + 180) % 360 - 180
-    ends = (own, crs) if heights else (horizontal(own), horizontal(crs))
+    source, target = (own, crs) if heights else (horizontal(own), horizontal(crs))
     with warnings.catch_warnings(action="ignore"):  # about missing grids, which the notes name
         area = AreaOfInterest(lon, lat, lon, lat)
-        group = TransformerGroup(*ends, always_xy=True, area_of_interest=area, allow_ballpark=False)
+        group = TransformerGroup(source, target, always_xy=True, area_of_interest=area, allow_ballpark=False)
     best = next((way for way in group.transformers if np.isfinite(way.transform(*centre, 0.0)).all()), None)
     better = [] if group.best_available and best else group.unavailable_operations[:1]
     return _Route(best, tuple(grid.short_name for way in better for grid in way.grids if not grid.available))

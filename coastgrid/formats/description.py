@@ -1,8 +1,10 @@
 """The plain values that describe a survey file and how it is read."""
 
+import difflib
 import math
-from dataclasses import dataclass, field
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
 
 from coastgrid.errors import InputError
 from coastgrid.formats.units import metres_in
@@ -31,6 +33,22 @@ class ReadOptions:
     columns: str | None = None  # of a text file, such as "-,y,x,z"
     decimal: str | None = None
     encoding: str | None = None
+
+    @classmethod
+    def checked(cls, given: Mapping[str, Any]) -> "ReadOptions":
+        """From loose values, such as the text of a command line."""
+        from pydantic import TypeAdapter, ValidationError
+
+        known = [each.name for each in fields(cls)]
+        for key in given.keys() - set(known):
+            near = difflib.get_close_matches(key, known, 1)
+            remedy = f"Did you mean {near[0]}?" if near else f"The options are {', '.join(known)}."
+            raise InputError(f"{key} is no option of an epoch. {remedy}")
+        try:
+            return TypeAdapter(cls).validate_python(given)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            raise InputError(f"{fault['loc'][0]} cannot be {fault['input']!r}. {fault['msg']}.") from None
 
     def __post_init__(self) -> None:
         if self.height_unit is not None and metres_in(self.height_unit) is None:
@@ -86,6 +104,7 @@ class Header:
     crs: str | None = None
     crs_problem: str = "has no CRS"
     height_scale: float | None = None  # where the file states it apart from its CRS
+    datum_only: bool = False  # the CRS names a vertical datum, but its unit of height is not the file's word
     nodata: tuple[float, ...] = ()
     strays: int = 0
     companions: list[str] = field(default_factory=list)  # other files that the content depends on

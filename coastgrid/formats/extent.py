@@ -57,10 +57,10 @@ def _true_bounds(chunks: Iterable[np.ndarray], reach: Bounds, count: int) -> tup
 
 def _spacing(sample: np.ndarray, bounds: Bounds, count: int) -> float:
     """Empty corners inflate the estimate from the bounds, and a thinned sample that from neighbours: take the less."""
-    from scipy.spatial import KDTree
-
     estimates = [math.sqrt(bounds.width * bounds.height / count)]
     if len(sample) > 4 * _NEIGHBOURS:
+        from scipy.spatial import KDTree
+
         tree = KDTree(sample[:, :2], balanced_tree=False, compact_nodes=False)
         radius = tree.query(sample[:: len(sample) // 200 + 1, :2], [_NEIGHBOURS + 1])[0]
         estimates.append(float(np.median(radius)) * math.sqrt(math.pi / _NEIGHBOURS))

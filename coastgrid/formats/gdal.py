@@ -27,6 +27,8 @@ _SETTINGS = {
 }
 _HEIGHT_NAMES = {"z", "elevation", "elev", "height", "dem", "dsm", "dtm", "altitude", "topo", "band1"}
 _FOLDER = "/survey/"
+_SIDECARS = (".prj", ".tfw", ".tifw", ".wld", ".blw", ".hdr", ".sgrd", ".rdc", ".aux.xml", ".msk")
+_ARC_GRID = ("dblbnd.adf", "prj.adf", "sta.adf", "w001001.adf", "w001001x.adf")
 
 
 @contextmanager
@@ -55,15 +57,34 @@ def open_raster(uri: str, options: ReadOptions) -> Iterator[Any]:
 
 
 def _open(uri: str, stack: ExitStack) -> Any:
+    """Packed or remote GeoTIFFs and mosaics are read in place. Other formats need real files, and are copied."""
     if streams.is_plain(uri):
         return rasterio.open(Path(uri))
-    if streams.suffix_of(uri) in (".nc", ".nc4", ".grd"):  # the NetCDF library reads only real files
-        copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "survey" + streams.suffix_of(uri))
-        with streams.open_binary(uri) as source, copy.open("wb") as target:
+    with streams.open_binary(uri) as stream:
+        is_tiff, is_mosaic = stream.read(2) in (b"II", b"MM"), streams.suffix_of(uri) == ".vrt"
+    if is_tiff or is_mosaic:
+        stack.enter_context(rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"))
+        dataset = rasterio.open(_FOLDER + streams.base_name(uri), opener=_Neighbourhood(uri, is_mosaic))
+        if not dataset.transform.is_identity:
+            return dataset
+        dataset.close()
+    folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="coastgrid-")))
+    for each in (uri, *_sidecars(uri)):
+        with streams.open_binary(each) as source, (folder / _file_name(each)).open("wb") as target:
             shutil.copyfileobj(source, target)
-        return rasterio.open(copy)
-    stack.enter_context(rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"))
-    return rasterio.open(_FOLDER + streams.base_name(uri), opener=_Neighbourhood(uri))
+    return rasterio.open(folder / _file_name(uri))
+
+
+def _file_name(uri: str) -> str:
+    return re.sub(r"[/\\:\0]|^\.*$", "_", streams.base_name(uri))
+
+
+def _sidecars(uri: str) -> list[str]:
+    name = streams.base_name(uri)
+    stem = name.rpartition(".")[0]
+    names = [start + case(suffix) for start in (stem, name) for suffix in _SIDECARS for case in (str.lower, str.upper)]
+    names += _ARC_GRID if name.lower() == "hdr.adf" else ()
+    return [beside for each in names if streams.exists(beside := streams.sibling(uri, each))]
 
 
 def _variable(name: str, subdatasets: list[str], wanted: str | None) -> str:
@@ -79,15 +100,16 @@ def _variable(name: str, subdatasets: list[str], wanted: str | None) -> str:
 class _Neighbourhood(FileContainer):
     """Shows GDAL a packed or remote file and its sidecars, so that all formats share one set of credentials."""
 
-    def __init__(self, uri: str) -> None:
-        self._uri = uri
+    def __init__(self, uri: str, is_mosaic: bool) -> None:
+        self._uri, self._is_mosaic = uri, is_mosaic
         self._found = {streams.base_name(uri): uri}
 
     def _locate(self, path: str) -> str:
         name = path.partition(_FOLDER)[2]
         if name not in self._found:
             beside = streams.sibling(self._uri, name)
-            self._found[name] = beside if name and streams.exists(beside) else ""
+            matters = self._is_mosaic or name.endswith((".aux.xml", ".msk"))  # GDAL asks for some fifty others
+            self._found[name] = beside if name and matters and streams.exists(beside) else ""
         return self._found[name]
 
     def open(self, path: str, mode: str = "r", **kwargs: Any) -> BinaryIO:

@@ -149,19 +149,20 @@ def _height_scale(header: Header, options: ReadOptions, stated: list[str], crs: 
         return (vertical(text) or parse_crs(text)).axis_info[-1]
 
     # vertical_crs names a datum: it gives the unit only where nothing else does.
-    with_unit = [text for text in stated if text != _vertical_option(options)]
+    silent = (_vertical_option(options), header.crs if header.datum_only else None)
+    with_unit = [text for text in stated if text not in silent]
     if options.height_unit:
         scale, why = metres_in(options.height_unit) or 1.0, "as height_unit says"
     elif options.crs in with_unit and options.crs:
         scale, why = axis(options.crs).unit_conversion_factor, "as the given CRS says"
     elif header.height_scale:
         scale, why = abs(header.height_scale), "as the file says"
-    elif with_unit or (stated and vertical(stated[0]) is not None):
+    elif with_unit or (options.vertical_crs and vertical(stated[0]) is not None):
         scale, why = axis((with_unit or stated)[0]).unit_conversion_factor, "as its CRS says"
     else:
         scale = unit_of(crs) if crs and horizontal(crs).is_projected else 1.0
         why = f"like x and y, since the file does not say; if not, use {option('height_unit=m')}"
-    if scale != 1 or options.height_unit:
+    if scale != 1 or options.height_unit or (crs and horizontal(crs).is_projected and unit_of(crs) != 1):
         notes.append(f"Heights are read as {unit_name(scale)}, {why}.")
     if options.depths or (header.height_scale or 1) < 0 or (stated and axis(stated[0]).direction == "down"):
         notes.append("Its values are depths, so their sign is turned.")

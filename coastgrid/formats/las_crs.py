@@ -37,9 +37,8 @@ def read_crs(las: laspy.LasHeader, header: Header) -> None:
     if maps:
         heights = [wkt if wkt is not None and len(wkt.axis_info) == 3 else None, _vertical(values)]
         stated = next((crs for crs in heights if crs is not None), None)
-        if stated is not None and header.height_scale is None and stated.is_vertical:
-            axis = stated.axis_info[-1]
-            header.height_scale = axis.unit_conversion_factor
+        header.datum_only = stated is heights[1] and "id" not in (stated.to_json_dict() if stated else {})
+        header.datum_only |= stated is heights[1] and stated is not None and not stated.is_vertical
         header.crs = _joined(systems.horizontal(maps[0]), stated).to_wkt()
         header.notes += _disagreement(maps, *header.centre[:2]) if header.count else []
     elif candidates:
@@ -88,7 +87,8 @@ def _from_keys(keys: tuple[tuple[int, ...], ...], doubles: bytes, texts: bytes) 
     if not values.keys() & {_GEOGRAPHIC, _PROJECTED}:
         return None
     try:
-        plain = pyproj.CRS.from_epsg(values.get(_PROJECTED) or (values.get(_MODEL) != 1 and values.get(_GEOGRAPHIC)))
+        geographic = values.get(_GEOGRAPHIC, 0) if values.get(_MODEL) != 1 else 0
+        plain = pyproj.CRS.from_epsg(values.get(_PROJECTED) or geographic)
         unit = _unit(values.get(_LINEAR_UNIT))
         if plain.is_geographic or unit is None or math.isclose(unit, systems.unit_of(plain), rel_tol=1e-9):
             return plain

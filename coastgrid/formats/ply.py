@@ -102,7 +102,7 @@ def _vertices(name: str, stream: BinaryIO) -> _Vertices:
         line_number = len(lines) + 1
         for element, count, properties in _elements(lines):
             dtype = np.dtype(
-                [(key, np.dtype(_TYPES.get(kind, kind)).newbyteorder(_ORDERS[form])) for kind, key in properties]
+                [(key, _ORDERS[form] + np.dtype(_TYPES.get(kind, kind)).str[1:]) for kind, key in properties]
             )
             if element == "vertex" and count >= 0 and {"x", "y", "z"} <= set(dtype.names or ()):
                 return _Vertices(name, stream, form == "ascii", count, dtype, stream.tell(), line_number)

@@ -74,6 +74,8 @@ def _heights(dataset: Any, band: int, window: Window, options: ReadOptions) -> t
     empty = np.isnan(stored)
     if MaskFlags.all_valid not in dataset.mask_flag_enums[band - 1]:
         empty |= dataset.read_masks(band, window=window) == 0
+    if dataset.driver == "VRT":
+        empty |= _gaps(dataset, window)
     if ColorInterp.alpha in dataset.colorinterp:  # GDAL heeds it only in 8 and 16 bits
         empty |= dataset.read(dataset.colorinterp.index(ColorInterp.alpha) + 1, window=window) == 0
     for value in (dataset.nodatavals[band - 1], options.nodata):  # a mask band hides the declared value from GDAL
@@ -163,6 +165,15 @@ def _occupied(dataset: Any) -> list[tuple[int, int, int, int]]:
         right, bottom = min(math.ceil(x + width), dataset.width), min(math.ceil(y + height), dataset.height)
         areas.add((max(0, int(x)), max(0, int(y)), right, bottom))
     return sorted(area for area in areas if area[0] < area[2] and area[1] < area[3]) or whole
+
+
+def _gaps(dataset: Any, window: Window) -> np.ndarray:
+    """Between the files of a mosaic, GDAL gives zeros unless the mosaic declares nodata."""
+    gaps = np.ones((int(window.height), int(window.width)), bool)
+    corner = np.array([window.col_off, window.row_off] * 2, int)
+    for left, top, right, bottom in np.maximum(0, np.array(_occupied(dataset)) - corner).tolist():
+        gaps[top:bottom, left:right] = False
+    return gaps
 
 
 def _cells(name: str, dataset: Any) -> int:

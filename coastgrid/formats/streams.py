@@ -138,7 +138,7 @@ def _unpacked(uri: str) -> Iterator[bytes]:
             _check_size(uri, entry.file_size)
             if entry.flag_bits & 1:
                 raise InputError(f"{display_name(uri)} is locked with a password. Unpack it first.")
-            stream = zipfile.ZipFile(stored).open(entry)
+            stream = zipfile.ZipFile(stored).open(entry)  # noqa: SIM115 - it ends with `stored`
         if _is_gzip(uri) and stream.peek(2)[:2] == b"\x1f\x8b":  # browsers unpack a download and keep its name
             stream = gzip.GzipFile(fileobj=stream)
         while block := stream.read(1 << 20):

@@ -162,6 +162,7 @@ def _by_position(
     if not data:
         raise InputError(f"{name} has no rows of numbers. {remedy}")
     width = Counter(len(rows[index][1]) for index in data).most_common(1)[0][0]
+    data = [at for at in data if len(row := rows[at][1]) == width or 2 * sum(map(cells.looks_numeric, row)) >= len(row)]
     if data[0] and len(above := rows[data[0] - 1][1]) == width:
         raise InputError(f"{name} has the columns {', '.join(above)}, which are not all known. {remedy}")
     rows = rows[data[0] :]

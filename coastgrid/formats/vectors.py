@@ -60,8 +60,8 @@ def _layers(uri: str, name: str) -> list[Any]:
     source = _source(uri)
     try:
         with warnings.catch_warnings(action="ignore"):
-            names = [layer for layer, geometry in pyogrio.list_layers(source) if geometry]
-            frames = [pyogrio.read_dataframe(source, layer=layer) for layer in names]
+            layers = [index for index, (_, geometry) in enumerate(pyogrio.list_layers(source)) if geometry]
+            frames = [pyogrio.read_dataframe(source, layer=layer) for layer in layers]
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, shapely.errors.GEOSException) as error:
         cause = "is in no known vector format" if "not recognized" in str(error) else f"cannot be read ({error})"
         raise InputError(

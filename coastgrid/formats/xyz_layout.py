@@ -41,7 +41,7 @@ class Layout:
 
 def layout_of(name: str, lines: list[str], options: ReadOptions) -> Layout:
     delimiter = cells.delimiter_of(lines)
-    table = [[] if cells.is_comment(line) else cells.split(line, delimiter) for line in lines[:2000]]
+    table = [_row(line, delimiter) for line in lines[:500]]
     data = [index for index, row in enumerate(table) if _is_point(row)]
     width = Counter(len(table[index]) for index in data).most_common(1)[0][0] if data else 0
     skip = data[0] if data else len(lines)
@@ -66,6 +66,15 @@ def layout_of(name: str, lines: list[str], options: ReadOptions) -> Layout:
     return Layout(name, skip, delimiter, max(width, len(header)), columns, decimal, grouped, header, has_remarks)
 
 
+def _row(line: str, delimiter: str | None) -> list[str]:
+    """A row whose height is empty or NaN is still a row: a grid may begin with many."""
+    row = [] if cells.is_comment(line) else cells.split(line, delimiter)
+    if len(row) == 2 and delimiter and line.count(delimiter) == 2:
+        row.append("")
+    is_hole = len(row) == 3 and row[2].lower() in cells.NO_VALUE and all(map(cells.looks_numeric, row[:2]))
+    return [*row[:2], "0"] if is_hole else row
+
+
 def _is_point(row: list[str]) -> bool:
     numbers = sum(map(cells.looks_numeric, row))
     return numbers >= 3 and (numbers * 2 > len(row) or any(map(cells.looks_numeric, row[:2])))
@@ -86,9 +95,9 @@ def _check_preamble(name: str, above: list[list[str]], width: int) -> None:
     """A broken first point must not pass for a title."""
     for number, row in enumerate(above, 1):
         numbers = sum(map(cells.looks_numeric, row))
-        if numbers >= 2 and numbers >= len(row) - 1 and len(row) <= width and cells.looks_numeric(row[0]):
-            if len(row) < width or not any(cell.lower() in cells.NO_VALUE for cell in row):
-                raise InputError(f"{name}, line {number} is not a whole point. Correct or remove it.")
+        like_a_point = numbers >= max(2, len(row) - 1) and len(row) <= width
+        if like_a_point and not any(cell.lower() in cells.NO_VALUE for cell in row):
+            raise InputError(f"{name}, line {number} is not a whole point. Correct or remove it.")
 
 
 def _named(name: str, text: str, width: int) -> dict[str, int]:

@@ -166,5 +166,5 @@ def _utm_zone(flat: pyproj.CRS, lon: float, lat: float) -> pyproj.CRS:
     if not -80 <= lat <= 84:
         return pyproj.CRS.from_epsg(5041 if lat > 0 else 5042)
     zone = int((lon + 180) % 360 // 6) + 1
-    own = ProjectedCRS(UTMConversion(zone, "N" if lat >= 0 else "S"), geodetic_crs=flat.geodetic_crs)
+    own = ProjectedCRS(UTMConversion(str(zone), "N" if lat >= 0 else "S"), geodetic_crs=flat.geodetic_crs)
     return _registered(pyproj.CRS(own.to_wkt())) or pyproj.CRS.from_epsg((32600 if lat >= 0 else 32700) + zone)
