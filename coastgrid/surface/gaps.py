@@ -1,17 +1,21 @@
 """Which empty cells may be filled."""
 
 import numpy as np
+from scipy import ndimage
 
 from coastgrid.surface.cells import kernel
 
 
 def fillable(occupied: np.ndarray, water: np.ndarray | None, radius: float) -> np.ndarray:
-    """Empty cells that no empty disc of `radius` cells covers, and that are farther than that from water.
+    """Empty cells that no empty disc of `radius` cells covers, and that no short gap joins to water.
 
     This is a closing: the edge of a survey does not grow, and a wide hole keeps its whole outline.
     """
     gaps = ~near(~near(occupied, radius), radius) & ~occupied
-    return gaps if water is None else gaps & ~near(water & ~occupied, radius)
+    if water is None or not gaps.any():
+        return gaps
+    # Water returns few pulses, so the empty cells around those few are water too.
+    return gaps & ~ndimage.binary_dilation(water & ~occupied, iterations=int(2 * radius), mask=~occupied)
 
 
 def near(marked: np.ndarray, radius: float) -> np.ndarray:

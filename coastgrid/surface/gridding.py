@@ -19,6 +19,7 @@ from coastgrid.surface.tin import tin_heights
 
 METHODS = "plane", "tin", "idw", "p90"
 SURFACES = "dsm", "dtm"
+_RETURNS_CELL = 8  # point spacings: where one such cell holds no first return, later ones are used
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,8 @@ class Gridding:
 
     def gap(self, resolution: float, spacing: float) -> float:
         """The width in metres up to which gaps are filled. By default, those that chance leaves between points."""
-        return max(5 * spacing, 3 * resolution) if self.max_gap is None else self.max_gap
+        by_chance = max(5 * spacing, 3 * resolution) * (2 if self.surface == "dtm" else 1)  # ground is sparser
+        return by_chance if self.max_gap is None else self.max_gap
 
 
 class Gridded(NamedTuple):
@@ -46,7 +48,7 @@ class Gridded(NamedTuple):
 
 def halo(gridding: Gridding, resolution: float, spacing: float) -> float:
     """Metres of points that `grid_points` needs around its window."""
-    choosing = noise.reach(spacing) + (ground.reach(spacing) if gridding.surface == "dtm" else resolution)
+    choosing = noise.reach(spacing) + (ground.reach(spacing) if gridding.surface == "dtm" else _RETURNS_CELL * spacing)
     return _margin(gridding, resolution, spacing) * resolution + choosing
 
 
@@ -58,7 +60,7 @@ def grid_points(points: Points, grid: Grid, gridding: Gridding, spacing: float) 
     margin = _margin(gridding, resolution, spacing)
     wide = grid.padded(margin)
     inner = wide.slices(grid)
-    chosen = surface_points(points, wide, gridding.surface, spacing)
+    chosen = surface_points(Points(xyz, points.attributes), wide, gridding.surface, spacing)
     index = cells.cell_index(xyz, chosen, wide)
     means = centroids(xyz, index, wide)
     count = means[..., 0]
@@ -82,21 +84,18 @@ def grid_points(points: Points, grid: Grid, gridding: Gridding, spacing: float) 
 
 def surface_points(points: Points, grid: Grid, surface: str, spacing: float) -> np.ndarray:
     """Which of the points in a window describe the surface: first returns for a DSM, ground for a DTM."""
-    chosen = usable(points)
+    xyz, chosen = np.ascontiguousarray(points.xyz, np.float64), usable(points)
+    around = grid.bounds.padded(noise.reach(spacing))
     if surface == "dtm":
-        chosen = ground.ground_of(points, chosen, grid.bounds.padded(noise.reach(spacing)), spacing)
-    elif "return_number" in points.attributes:
-        # Ground seen through leaves is no part of a DSM, unless ground is all that was delivered there.
-        later = chosen & (points.attributes["return_number"] > 1)
-        if later.any():
-            xyz = np.ascontiguousarray(points.xyz, np.float64)
-            index = cells.cell_index(
-                xyz, chosen, lattice := grid.padded(math.ceil(noise.reach(spacing) / grid.resolution))
-            )
-            has_first = np.zeros(lattice.width * lattice.height + 1, bool)
-            has_first[index[~later]] = True
-            chosen[later] = ~has_first[index[later]]
-    return noise.without_noise(np.ascontiguousarray(points.xyz, np.float64), chosen, grid.bounds, spacing)
+        chosen = ground.ground_of(points, chosen, around, spacing)
+    elif (later := chosen & (points.attribute("return_number") > 1)).any():
+        # Ground seen through leaves is no part of a DSM, unless no first returns were delivered there.
+        lattice = Grid.covering(around, _RETURNS_CELL * spacing).padded(1)
+        index = cells.cell_index(xyz, chosen, lattice)
+        has_first = np.zeros(lattice.width * lattice.height + 1, bool)
+        has_first[np.where(later, -1, index)] = True
+        chosen &= ~(later & has_first.take(index))
+    return noise.without_noise(xyz, chosen, grid.bounds, spacing)
 
 
 def usable(points: Points) -> np.ndarray:
@@ -111,8 +110,12 @@ def usable(points: Points) -> np.ndarray:
 
 
 def _water(points: Points, xyz: np.ndarray, grid: Grid) -> np.ndarray | None:
-    wet = points.attribute("classification") == las.WATER
-    return cells.counts(cells.cell_index(xyz, wet, grid), grid) > 0 if wet.any() else None
+    wet = np.flatnonzero(points.attribute("classification") == las.WATER)
+    if not len(wet):
+        return None
+    water = np.zeros(grid.width * grid.height + 1, bool)  # the last takes the points outside
+    water[cells.cell_index(xyz.take(wet, axis=0), np.ones(len(wet), bool), grid)] = True
+    return water[:-1].reshape(grid.shape)
 
 
 def _reach(gridding: Gridding, resolution: float, spacing: float) -> float:

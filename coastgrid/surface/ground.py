@@ -20,6 +20,7 @@ _WINDOW = 18.0  # metres: the radius of the largest opening
 _TOLERANCE, _TOLERANCE_PER_SLOPE = 0.5, 1.25  # metres between a ground point and the provisional surface
 _BRIDGE = 8  # cells from the nearest ground up to which that surface is drawn
 _CLASSIFIED_WITHIN = 20.0  # metres
+_RAW_CLASSES = 0, 1, 12  # never classified, unassigned, overlap
 _LAND_CLASSES = las.GROUND, *las.VEGETATION, las.BUILDING
 
 
@@ -38,7 +39,7 @@ def ground_of(points: Points, usable: np.ndarray, bounds: Bounds, spacing: float
     lattice = Grid.covering(bounds, _CLASSIFIED_WITHIN).padded(1)
     index = cells.cell_index(xyz, usable, lattice)
     classified = near(cells.counts(index[points.in_classes(*_LAND_CLASSES)], lattice) > 0, 1.5)
-    raw = (index >= 0) & ~classified.ravel()[index] & bounds.contains(xyz[:, 0], xyz[:, 1])
+    raw = usable & points.in_classes(*_RAW_CLASSES) & ~classified.ravel()[index] & bounds.contains(*xyz.T[:2])
     delivered = usable & points.in_classes(las.GROUND)
     return delivered | (raw & filter_ground(xyz, usable, bounds, spacing)) if raw.any() else delivered
 

@@ -50,7 +50,10 @@ def _heights(cells: np.ndarray, wanted: np.ndarray, start: int, reach: int, side
                 continue
             # Widen the window until it holds data on every side.
             radius, anchor_row, anchor_column = start, row, column
-            while True:
+            cross = cells[row - 1, column, 0] * cells[row + 1, column, 0] * cells[row, column - 1, 0]
+            enclosed = cross * cells[row, column + 1, 0] * cells[row, column, 0] > 0
+            found = int(enclosed)
+            while not enclosed:
                 nearest, found, sides = np.inf, 0, 0
                 for r in range(-radius, radius + 1):
                     for c in range(-radius, radius + 1):
@@ -79,8 +82,9 @@ def _fit(cells: np.ndarray, row: int, column: int, radius: int, level: float) ->
     total = sx = sy = sz = xx = xy = yy = xz = yz = zz = low = high = 0.0
     for r in range(row - radius, row + radius + 1):
         for c in range(column - radius, column + radius + 1):
-            if cells[r, c, 0] > 0:
-                x, y, z = c - column + cells[r, c, 1] - x0, r - row + cells[r, c, 2] - y0, cells[r, c, 3] - level
+            i, j = np.uint64(r), np.uint64(c)  # unsigned, which spares the test for a negative index
+            if cells[i, j, 0] > 0:
+                x, y, z = c - column + cells[i, j, 1] - x0, r - row + cells[i, j, 2] - y0, cells[i, j, 3] - level
                 weight = 1 / (x * x + y * y + z * z + _SOFTENING)
                 weight *= weight
                 wx, wy, wz = weight * x, weight * y, weight * z

@@ -11,7 +11,7 @@ import numpy as np
 from coastgrid.geometry.grid import Grid
 from coastgrid.surface.cells import Bins, kernel
 
-_TIE = 1e-7  # of a squared bin: the extra lift that decides between points on one circle
+_TIE = 1e-8  # of a squared bin: the extra lift that decides between points on one circle
 _NUDGE = 1.3e-7, 0.7e-7  # of a bin: a place exactly on an edge could pivot in circles
 
 
