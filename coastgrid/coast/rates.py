@@ -18,7 +18,7 @@ class Line(NamedTuple):
     unit_error: np.ndarray  # the slope's standard error if `scatter` were one
     scatter: np.ndarray
     r2: np.ndarray
-    count: np.ndarray
+    dates: np.ndarray
 
 
 class Rates(NamedTuple):
@@ -100,13 +100,13 @@ def height_trend(years: np.ndarray, heights: np.ndarray, sigma: np.ndarray) -> T
         largest[larger], start[larger], end[larger] = step[larger], before[larger], index
         known = np.isfinite(height)
         previous[known], before[known] = height[known], index
-    return Trend(line.slope, line.unit_error * np.fmax(line.scatter, 1), line.count, largest, start, end)
+    return Trend(line.slope, line.unit_error * np.fmax(line.scatter, 1), line.dates, largest, start, end)
 
 
 def _regression(line: Line, confidence: float) -> tuple[np.ndarray, ...]:
-    student = special.stdtrit(np.maximum(line.count - 2, 1), (1 + confidence) / 2)
+    student = special.stdtrit(np.maximum(line.dates - 2, 1), (1 + confidence) / 2)
     return (
-        np.where(line.count >= 3, line.slope, np.nan),
+        np.where(line.dates >= 3, line.slope, np.nan),
         student * line.scatter * line.unit_error,
         line.r2,
         line.scatter,

@@ -80,7 +80,7 @@ def area_series(scope: Scope, areas: gpd.GeoDataFrame) -> pd.DataFrame:
 
 
 def _changes(scope: Scope, polygons: list, covered: np.ndarray, firsts: np.ndarray) -> dict[tuple[int, int], Volume]:
-    changes = {}
+    changes: dict[tuple[int, int], Volume] = {}
     for first in np.unique(firsts):
         for later in range(first + 1, len(scope.labels)):
             if chosen := np.flatnonzero((firsts == first) & (covered[:, later] > 0)).tolist():

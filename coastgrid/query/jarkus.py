@@ -47,7 +47,7 @@ def compare_jarkus(
     east, north, angle = (survey[name].to_numpy()[:, None] for name in ("rsp_x", "rsp_y", "angle"))
     x, y = east + distance * np.sin(np.radians(angle)), north + distance * np.cos(np.radians(angle))
     x, y = transformer(survey.attrs["crs"], scope.crs).transform(x, y)
-    inside = scope.cube.bounds.contains(x, y).any(axis=1)
+    inside = np.asarray(scope.cube.bounds.contains(x, y).any(axis=1))
     if not inside.any():
         raise scope.outside("All the JARKUS transects lie")
     kept = inside | keep_outside

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -117,7 +117,7 @@ def _parts(shape: shapely.Geometry, dimension: int) -> np.ndarray:
 
 def _polygon_of(shape: shapely.Geometry) -> shapely.Geometry | None:
     rings = [shapely.Polygon(line.coords) for line in _parts(shape, 1) if line.is_closed and len(line.coords) > 3]
-    parts = _parts(shapely.make_valid([*_parts(shape, 2), *rings]), 2) if rings or len(_parts(shape, 2)) else []
+    parts: Any = _parts(shapely.make_valid([*_parts(shape, 2), *rings]), 2) if rings or len(_parts(shape, 2)) else []
     return shapely.union_all(parts) if len(parts) else None
 
 
