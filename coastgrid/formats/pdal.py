@@ -76,7 +76,7 @@ def _result(uri: str) -> Iterator[BinaryIO]:
 
 def _command(name: str) -> list[str]:
     if program := shutil.which("pdal"):
-        return [program, "pipeline", "--stdin"]
+        return [program, "pipeline", "--stdin", "--nostream"]  # when streaming, an automatic scale becomes 1 m
     if importlib.util.find_spec("pdal"):
         return [sys.executable, "-P", "-c", _WITH_BINDINGS]
     raise InputError(f"{name} needs PDAL, which is not installed. {HOW_TO_INSTALL}")

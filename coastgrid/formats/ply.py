@@ -14,7 +14,7 @@ from coastgrid.formats.description import PART_POINTS, Header, Part, ReadOptions
 from coastgrid.formats.extent import describe_cloud
 from coastgrid.formats.text import tidied
 from coastgrid.formats.xyz_layout import NAMES, Layout
-from coastgrid.formats.xyz_rows import parse, points_from
+from coastgrid.formats.xyz_rows import HOLES, parse, points_from, without_holes
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.points import Points
 
@@ -34,6 +34,9 @@ class _Vertices:
     line: int  # its number, in a text file
 
     def read(self, start: int, stop: int) -> Iterator[Points]:
+        return filter(len, map(without_holes, self._rows(start, stop)))
+
+    def _rows(self, start: int, stop: int) -> Iterator[Points]:
         """Text can only be read from the start."""
         fields = self.dtype.names or ()
         columns = cells.columns_in(fields, NAMES)
@@ -63,7 +66,7 @@ def describe(uri: str, options: ReadOptions) -> Header:
     with streams.open_binary(uri) as stream:
         vertices = _vertices(streams.display_name(uri), stream)
         count, boxes, samples = 0, [], [np.empty((0, 3))]
-        for points in filter(len, vertices.read(0, vertices.count)):
+        for points in vertices.read(0, vertices.count):
             count += len(points)
             boxes.append(Bounds.of(points.xyz))
             samples.append(points.xyz[: max(200, 20_000 * _BLOCK // max(vertices.count, _BLOCK))].copy())
@@ -74,6 +77,7 @@ def describe(uri: str, options: ReadOptions) -> Header:
             Bounds.union(boxes) if boxes else None,
             lambda: (points.xyz for points in vertices.read(0, vertices.count)),
         )
+    header.notes += [HOLES] if count < vertices.count else []
     step = float(np.spacing(np.float32(max(map(abs, header.bounds)))))
     if not vertices.is_text and vertices.dtype["x"].itemsize == 4 and step > 0.01:
         header.notes.append(f"Its 32-bit coordinates are rounded to {step:g} m or feet; export them as doubles.")
@@ -88,7 +92,7 @@ def parts(file: SurveyFile) -> list[Part]:
 
 def read(file: SurveyFile, part: Part) -> Iterator[Points]:
     with streams.open_binary(file.uri) as stream:
-        yield from filter(len, _vertices(file.name, stream).read(part.start, part.stop))
+        yield from _vertices(file.name, stream).read(part.start, part.stop)
 
 
 def _vertices(name: str, stream: BinaryIO) -> _Vertices:

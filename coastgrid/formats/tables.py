@@ -1,6 +1,7 @@
 """Small tables that people type or save from a spreadsheet: check points, control points, places, shorelines."""
 
 import datetime
+import logging
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -14,9 +15,13 @@ from coastgrid.formats import cells
 from coastgrid.formats.dates import parse_dates
 from coastgrid.formats.streams import display_name
 from coastgrid.formats.text import read_text
+from coastgrid.formats.units import metres_in
 from coastgrid.geometry.crs import WGS84, transformer
 
+log = logging.getLogger("coastgrid")
+
 _WORDS = ("name", "date")
+_SUMMARY = re.compile(r"(?i)(total|totaal|sum|mean|average|gemiddelde?|rmse?|std|min|max):?")
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,7 @@ class Table:
         return column in self.columns
 
     def texts(self, column: str) -> list[str]:
-        return self.columns[column]
+        return [text.replace("\u00a0", " ") for text in self.columns[column]]
 
     def numbers(self, column: str, missing: bool = False) -> np.ndarray:
         """As written. An empty cell is refused, or NaN if `missing` allows it."""
@@ -94,6 +99,11 @@ def read_table(
     delimiter = cells.delimiter_of(lines)
     start, found, header = _find_header(lines, delimiter, usual, required)
     rows = _rows(name, lines, start, delimiter, header)
+    if header and rows and _is_units(rows[0][1]):
+        units = rows.pop(0)[1] + [""] * len(header)
+        header = [f"{cell} ({unit})" for cell, unit in zip(header, units, strict=False)]
+    while rows and _SUMMARY.fullmatch(rows[-1][1][0]):
+        log.warning("%s, line %d is a summary of the rows above it, and is left out.", name, rows.pop()[0])
     if not header:
         rows, found = _by_position(name, rows, required, optional, headerless)
     if not rows:
@@ -142,6 +152,10 @@ def _rows(
     if pending:
         raise InputError(f"{name} has a quote that is never closed: {pending[:40]!r}. Close or remove it.")
     return rows
+
+
+def _is_units(row: list[str]) -> bool:
+    return not any(map(cells.looks_numeric, row)) and any(metres_in(cell) or "deg" in cell for cell in row)
 
 
 def _is_open(line: str, delimiter: str | None) -> bool:

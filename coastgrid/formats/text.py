@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import re
 from pathlib import Path
 
 from coastgrid.errors import InputError
@@ -31,8 +32,10 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
     found = encoding_of(name, content, encoding)
     if found == "cp1252" and encoding is None:
         log.warning("%s is not UTF-8, and is read as Windows-1252. If letters look wrong, save it as UTF-8.", name)
+        # Files that two editors have saved are partly UTF-8.
+        return tidied(re.sub("[\udc80-\udcff]", _as_windows, content.decode("utf-8", "surrogateescape")))
     try:
-        return tidied(content.decode(found, "replace" if found == "cp1252" else "strict"))
+        return tidied(content.decode(found))
     except UnicodeDecodeError as error:
         raise InputError(f"{name} is cut off or not {found} at byte {error.start}. Save it as UTF-8.") from None
 
@@ -63,3 +66,7 @@ def encoding_of(name: str, head: bytes, given: str | None = None) -> str:
 def tidied(text: str) -> str:
     """Also drops the marks that joining files leaves inside, and the end-of-file sign of DOS."""
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _as_windows(escaped: re.Match[str]) -> str:
+    return escaped[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")

@@ -14,7 +14,7 @@ from coastgrid.formats.description import Header, Part, ReadOptions, SurveyFile,
 from coastgrid.formats.extent import describe_cloud
 from coastgrid.formats.text import encoding_of, tidied
 from coastgrid.formats.xyz_layout import Layout, layout_of
-from coastgrid.formats.xyz_rows import parse
+from coastgrid.formats.xyz_rows import HOLES, parse, without_holes
 from coastgrid.geometry.points import Points
 
 PART_BYTES = 96 << 20  # about 3 M points
@@ -31,6 +31,7 @@ class TextCloud:
         self.encoding = encoding_of(name, head := stream.read(_HEAD), options.encoding)
         text = head.decode(self.encoding, "replace")
         self._newline = ("\r" if "\r" in text and "\n" not in text else "\n").encode(self.encoding.removesuffix("-sig"))
+        self.has_holes = False
         self.lines = self.text(0, 4 * _HEAD).split("\n")
 
     def text(self, start: int, stop: int) -> str:
@@ -43,7 +44,10 @@ class TextCloud:
             text = self.text(at, min(at + BLOCK_BYTES, stop))
             skip = 0 if at else layout.skip
             text = "".join(text.split("\n", skip)[skip:])
-            if len(points := parse(text, layout, partial(self._line_number, at, skip))):
+            rows = parse(text, layout, partial(self._line_number, at, skip))
+            points = without_holes(rows)
+            self.has_holes |= len(points) < len(rows)
+            if len(points):
                 yield points
 
     def _line_number(self, position: int, skipped: int) -> int:
@@ -70,7 +74,7 @@ def describe(uri: str, options: ReadOptions) -> Header:
     with streams.open_binary(uri) as stream:
         cloud = TextCloud(streams.display_name(uri), stream, options)
         layout = layout_of(cloud.name, cloud.lines, options)
-        header = describe_text("text", cloud, layout)
+        header = _sampled(cloud, layout)
         _check_end(cloud, layout, header.count)
     if not header.count:
         return header
@@ -90,7 +94,7 @@ def describe(uri: str, options: ReadOptions) -> Header:
     return header
 
 
-def describe_text(format: str, cloud: TextCloud, layout: Layout) -> Header:
+def _sampled(cloud: TextCloud, layout: Layout) -> Header:
     """A large file is judged by blocks spread over it, so its count is an estimate."""
     if cloud.size <= BLOCK_BYTES:
         ranges = [(0, cloud.size)]
@@ -99,7 +103,8 @@ def describe_text(format: str, cloud: TextCloud, layout: Layout) -> Header:
         ranges = [(0, 4 * _HEAD), *((start, start + _HEAD) for start in starts)]
     sample = Points.joined([points for span in ranges for points in cloud.points(layout, *span)]).xyz
     count = round(len(sample) * cloud.size / sum(stop - start for start, stop in ranges))
-    header = describe_cloud(format, count, sample, None, lambda: (p.xyz for p in cloud.points(layout, 0, cloud.size)))
+    header = describe_cloud("text", count, sample, None, lambda: (p.xyz for p in cloud.points(layout, 0, cloud.size)))
+    header.notes += [HOLES] if cloud.has_holes else []
     if len(ranges) > 1:
         header.count = max(count, 1)  # the sample may have met only holes
         header.notes.append("Its count and extent are estimated from a sample.")

@@ -11,6 +11,7 @@ from coastgrid.formats import cells, nodata
 from coastgrid.formats.xyz_layout import Layout
 from coastgrid.geometry.points import ATTRIBUTES, Points
 
+HOLES = "Rows with NaN, no height or a nodata marker such as -9999 are left out."
 _COLOURS = ("red", "green", "blue")
 
 
@@ -24,11 +25,14 @@ def parse(text: str, layout: Layout, first_line: Callable[[], int]) -> Points:
 
 
 def points_from(columns: Mapping[str, np.ndarray]) -> Points:
-    """A row with NaN or a nodata marker is a hole, not a point."""
     xyz = np.column_stack([columns[axis].astype(float, copy=False) for axis in "xyz"])
     attributes = {name: _attribute(name, columns[name]) for name in ATTRIBUTES if name in columns}
-    points = Points(xyz, {name: values for name, values in attributes.items() if values.any()})
-    holes = nodata.undeclared(xyz[:, 2]) | ~np.isfinite(xyz[:, 0] + xyz[:, 1])
+    return Points(xyz, {name: values for name, values in attributes.items() if values.any()})
+
+
+def without_holes(points: Points) -> Points:
+    """A row with NaN or a nodata marker is a hole, not a point."""
+    holes = nodata.undeclared(points.xyz[:, 2]) | ~(np.abs(points.xyz[:, :2]) < 1e12).all(axis=1)
     return points[~holes] if holes.any() else points
 
 

@@ -85,6 +85,7 @@ def test_an_unclear_date_is_refused(texts):
     [
         'Point;Z;Y;X;Remark\n"a; b";1,5;400.000,25;30.000;"two\nlines"\n;;;;\nc;2;400.001;30.001,0;\n',
         "a_b 30000 400000.25 1.5\nc 30001 400001 2\n",
+        "name,x,y,z\n-,m,m,cm\na,30000,400000.25,150\nc,30001,400001,200\nTotal,60001,800001.25,350\n",
         "30000,400000.25,1.5,a\n30001,400001,2,c\n",
         '#Label,X/Easting,Y/Northing,Z/Altitude\na,"30,000.0","400,000.25",1.5\nc,"30,001",400001,2\n',
     ],

@@ -64,6 +64,7 @@ def test_headings_bring_attributes_and_units(tmp_path):
 def test_rows_without_a_height_are_holes(tmp_path):
     text = "30000,400000,NaN\n30001,400000,1.5\n30002,400000,-9999\n30003,400000,\n30004,400000,2.5\n"
     assert read(tmp_path, text).xyz[:, 2].tolist() == [1.5, 2.5]
+    assert "left out" in " ".join(probe(str(tmp_path / "a.xyz"), ReadOptions(assume_crs=RD)).notes)
 
 
 @pytest.mark.parametrize(
