@@ -72,7 +72,7 @@ def gridding(xyz, spacing):
     for method in METHODS:
         own, seconds = timed(grid_points, Points(xyz), grid, Gridding(method), spacing)
         print(
-            f"{method}: {seconds:.3f} s, {seconds / len(xyz) * 1e9:.0f} ns a point, {peer_time / seconds:.0f} x griddata"
+            f"{method}: {seconds:.2f} s, {seconds / len(xyz) * 1e9:.0f} ns/point, {peer_time / seconds:.0f} x griddata"
         )
         if method == "tin":
             print("  " + agreement(own.elevation, peer))

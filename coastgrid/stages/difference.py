@@ -42,7 +42,7 @@ def difference(
         later: {"from": earlier} | sums[later].summary(layout.grid.resolution**2)
         for earlier, later in zip(layout.labels, sums, strict=False)
     }
-    return {"errors": model.to_json(), "change": change}
+    return {"errors": model.to_json() | {"reference": reference}, "change": change}
 
 
 def _write_tile(cube: Cube, tile: Tile, label: str, errors: dict[str, EpochErrors], reference: str) -> list[Any] | None:

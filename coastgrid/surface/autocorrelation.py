@@ -10,7 +10,7 @@ import numpy as np
 class Autocorrelation:
     """Sums that add up over windows."""
 
-    # Over cells: 1, z and z². Over cells and their neighbours: 1, z, z times the neighbour, and their squared difference.
+    # Over cells: 1, z and z². Over pairs of neighbours: 1, z, their product, and their squared difference.
     sums: np.ndarray = field(default_factory=lambda: np.zeros(7))
 
     @classmethod
@@ -23,6 +23,10 @@ class Autocorrelation:
 
     def __add__(self, other: "Autocorrelation") -> "Autocorrelation":
         return Autocorrelation(self.sums + other.sums)
+
+    @property
+    def cells(self) -> int:
+        return int(self.sums[0])
 
     @property
     def mean(self) -> float:

@@ -57,6 +57,12 @@ class PairErrors:
     def calibrated(self) -> bool:
         return all(epoch.calibrated for epoch in self.epochs)
 
+    @property
+    def shared_sigma(self) -> float:
+        """The part of a typical difference's error that averaging nearby points does not lessen."""
+        shifts = [np.mean([block.covariance[2][2] for block in epoch.precision] or [0]) for epoch in self.epochs]
+        return math.sqrt(sum(shifts) + sum(epoch.typical**2 * sum(epoch.sills[1:]) for epoch in self.epochs))
+
     def gather(
         self, grid: Grid, weights: np.ndarray, sigma_earlier: np.ndarray, sigma_later: np.ndarray, elevation: np.ndarray
     ) -> AreaSums:

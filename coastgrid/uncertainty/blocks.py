@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from coastgrid.geometry.cells import pack
+
 CUT_OFF = 3.5  # lengths; the correlation there is 0.2%
 
 
@@ -24,7 +26,7 @@ class Blocks:
     @property
     def keys(self) -> np.ndarray:
         """Ascending, after `joined`."""
-        return (self.y.astype(np.int64) << 32) + self.x
+        return pack(self.x, self.y)
 
     @classmethod
     def joined(cls, parts: Sequence["Blocks"]) -> "Blocks":
@@ -42,7 +44,7 @@ class Blocks:
     def pairs(self, east: int, north: int) -> tuple[np.ndarray, np.ndarray]:
         """The sums of the blocks that have another at this offset, and the sums of those others."""
         keys = self.keys
-        wanted = keys + (north << 32) + east
+        wanted = keys + pack(np.array(east), np.array(north))
         found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         exists = keys[found] == wanted
         return self.sums[exists], self.sums[found[exists]]

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from coastgrid.geometry.cells import pack, scrambled
 from coastgrid.geometry.grid import Grid
 from coastgrid.uncertainty.terrain import Terrain
 
@@ -32,7 +33,9 @@ def lattice_sample(grid: Grid, halvings: int) -> tuple[np.ndarray, np.ndarray]:
     spans = [np.arange(low >> 2 * top, (high >> 2 * top) + 1) for low, high in ((grid.west, east), (south, grid.north))]
     x, y = (axis.ravel() for axis in np.meshgrid(*spans))
     for level in range(top, -1, -1):
-        kept = _hash(x, y, level) % 2 ** min(halvings - _HALVINGS_PER_LEVEL * level, _HALVINGS_PER_LEVEL) == 0
+        kept = scrambled(pack(x, y) + (level << 58)) < 0.5 ** min(
+            halvings - _HALVINGS_PER_LEVEL * level, _HALVINGS_PER_LEVEL
+        )
         x, y = x[kept], y[kept]
         if level:
             x, y = (4 * x[:, None] + np.arange(16) % 4).ravel(), (4 * y[:, None] + np.arange(16) // 4).ravel()
@@ -65,11 +68,3 @@ def unpacked(parts: Iterable[str]) -> np.ndarray:
     """The joined sample, in an order of its own."""
     sample = np.frombuffer(b"".join(map(base64.b64decode, parts)), SAMPLE)
     return sample[np.lexsort((sample["x"], sample["y"]))]
-
-
-def _hash(x: np.ndarray, y: np.ndarray, level: int) -> np.ndarray:
-    """The finaliser of SplitMix64."""
-    mixed = ((x << 32) + y + (level + 1 << 58)).view(np.uint64)
-    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
-        mixed = (mixed ^ mixed >> np.uint64(shift)) * np.uint64(factor)
-    return mixed >> np.uint64(40)
