@@ -11,17 +11,18 @@ from matplotlib.figure import Figure
 from coastgrid.errors import InputError
 from coastgrid.formats.output import local_path
 from coastgrid.report.plots.alongshore import plot_rates, plot_volumes
+from coastgrid.report.plots.distances import plot_distances
 from coastgrid.report.plots.figures import save_figure
 from coastgrid.report.plots.profiles import plot_jarkus_change, plot_transect
 from coastgrid.report.plots.series import plot_series
 
 
 def plot(table: pd.DataFrame, path: str | Path | None = None) -> Figure:
-    """The figure of a series, of shoreline rates or of volumes. It is saved if a path is given."""
-    kinds = {"elevation": plot_series, "WLR": plot_rates, "net_ci95_m3_m": plot_volumes}
+    """The figure of a series, of shoreline rates, of volumes or of cloud distances. It is saved if a path is given."""
+    kinds = {"elevation": plot_series, "WLR": plot_rates, "net_ci95_m3_m": plot_volumes, "after": plot_distances}
     draw = next((draw for column, draw in kinds.items() if column in table), None)
     if draw is None:
-        raise InputError("This table has no plot. Give a series, shoreline rates or volumes.")
+        raise InputError("This table has no plot. Give a series, shoreline rates, volumes or cloud distances.")
     figure = draw(table)
     if path is not None:
         save_figure(figure, path)

@@ -8,7 +8,8 @@ from coastgrid.geometry.grid import Grid
 
 def cell_shares(area: shapely.Geometry, window: Grid) -> np.ndarray:
     """By Green's theorem: each piece of the outline adds its rise to the cells east of it."""
-    inside = shapely.get_parts(shapely.intersection(area, shapely.box(*window.bounds)))
+    box = shapely.box(*window.bounds)
+    inside = shapely.get_parts(shapely.get_parts(area if box.covers(area.envelope) else area.intersection(box)))
     sums = np.zeros((window.height, window.width + 1))
     for polygon in inside[shapely.get_type_id(inside) == shapely.GeometryType.POLYGON]:
         rings = shapely.get_rings(shapely.geometry.polygon.orient(polygon))

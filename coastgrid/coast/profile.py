@@ -87,16 +87,32 @@ class Profile:
             index = falls[-1 if which == "seaward" else 0]
         if index == len(self) - 1:
             return Place(reason=f"the profile ends above {level:g} m")
-        (near, far), (high, low) = self.distance[index : index + 2], self.elevation[index : index + 2]
-        if far - near > self.max_gap:
+        if self.distance[index + 1] - self.distance[index] > self.max_gap:
             return Place(reason=f"the profile passes {level:g} m in a gap")
-        distance = near + (far - near) * (high - level) / (high - low)
-        return Place(float(distance), level, self._position_error(index, distance))
+        last = self._wavering_end(index, level) if which == "main" else index + 1
+        distance = self.distance[index] + self._dry_length(slice(index, last + 1), level)
+        return Place(float(distance), level, self._position_error(distance))
 
-    def _position_error(self, index: int, distance: float) -> float:
+    def _wavering_end(self, index: int, level: float) -> int:
+        """The last wet sample up to where the ground is surely below the level.
+
+        On a gentle beach noise makes many crossings, and the first lies landward of the true one.
+        """
+        excess, sigma = self.elevation[index + 1 :] - level, self.sigma[index + 1 :]
+        goes_on = (excess > -3 * sigma)[:-1] & (np.diff(self.distance[index + 1 :]) <= self.max_gap)
+        count = np.append(goes_on, False).argmin() + 1
+        return index + 1 + int(np.flatnonzero(excess[:count] <= 0)[-1])
+
+    def _dry_length(self, part: slice, level: float) -> float:
+        excess = self.elevation[part] - level
+        above, swing = np.maximum(excess, 0), np.abs(excess[:-1]) + np.abs(excess[1:])
+        return float(np.diff(self.distance[part]) @ ((above[:-1] + above[1:]) / np.maximum(swing, 1e-300)))
+
+    def _position_error(self, distance: float) -> float:
         """Sigma over slope. Between two samples the slope is mostly noise, so it is fitted to more."""
         near = np.abs(self.distance - distance) <= _SLOPE_REACH
-        near[index : index + 2] = True
+        after = int(np.searchsorted(self.distance, distance).clip(1, len(self) - 1))
+        near[after - 1 : after + 1] = True
         offset = self.distance[near] - self.distance[near].mean()
         slope = abs(offset @ self.elevation[near] / (offset @ offset))
         return float(np.interp(distance, self.distance, self.sigma) / max(slope, 1e-3))

@@ -57,7 +57,7 @@ def compare_jarkus(
         (names[at : at + _BATCH], distance, places[at : at + _BATCH], start, end) for at in range(0, len(names), _BATCH)
     ]
     cube = np.concatenate(
-        list(scope.map("profiles", _cube_change, tasks, 500 * len(scope.labels) * places[..., 0].size))
+        list(scope.map("profiles", _cube_change, tasks, 100 * len(scope.labels) * places[..., 0].size))
     )
     jarkus = np.array(
         [each.surveys[1][1].at(distance) - each.surveys[0][1].at(distance) for each in each_transect(survey)]

@@ -18,7 +18,7 @@ from coastgrid.store.cube import Cube
 Result = TypeVar("Result")
 _BATCH_SAMPLES = 50_000  # places in one task
 _MAX_SAMPLES = 1_000_000  # on one transect
-_CELLS_A_SAMPLE = 50  # about what is decoded for each, with transects some 50 cells apart
+_CELLS_A_SAMPLE = 10  # a sample costs about as much as this many cells of a volume
 
 
 def over_profiles(

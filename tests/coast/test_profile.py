@@ -20,6 +20,14 @@ def test_a_crossing_and_its_error():
     assert (place.distance, place.sigma) == pytest.approx((200.5, 5))
 
 
+def test_noise_on_a_gentle_beach_does_not_pull_the_shoreline_landward():
+    rng = np.random.default_rng(0)
+    places = [Profile.of(X, 4 - X / 50 + rng.normal(0, 0.15, len(X)), 0.15).crossing(0) for _ in range(300)]
+    errors = np.array([place.distance - 200 for place in places])
+    assert abs(errors.mean()) < 0.5  # the first crossing is 8 m off
+    assert np.mean(abs(errors) < 1.96 * np.array([place.sigma for place in places])) > 0.95
+
+
 def test_the_main_crossing_passes_over_a_swale_and_a_bar():
     profile = shaped((0, 1), (20, -1), (60, 5), (200, -2), (295, -2), (300, 1), (305, -2))
     found = [profile.crossing(0, which).distance for which in ("landward", "main", "seaward")]

@@ -84,6 +84,27 @@ def test_a_damaged_shard_gives_no_number(tmp_path, damage):
         project.series(X + 5, Y + 5)
 
 
+def test_a_cube_in_an_object_store(retreating, monkeypatch):
+    boto3, moto = pytest.importorskip("boto3"), pytest.importorskip("moto.server")
+    server = moto.ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    settings = {"ENDPOINT_URL": endpoint, "ALLOW_HTTP": "true", "EC2_METADATA_DISABLED": "true"}
+    for key, value in (settings | {"ACCESS_KEY_ID": "a", "SECRET_ACCESS_KEY": "b", "REGION": "us-east-1"}).items():
+        monkeypatch.setenv(f"AWS_{key}", value)
+    try:
+        client = boto3.client("s3", endpoint_url=endpoint, region_name="us-east-1")
+        client.create_bucket(Bucket="series")
+        for name in Workspace.at(retreating).names():
+            if "sigma/c/2/" not in name:
+                client.put_object(Bucket="series", Key=f"out/{name}", Body=(retreating / name).read_bytes())
+        series = coastgrid.open("s3://series/out").series(X + 100.2, Y + 50)
+    finally:
+        server.stop()
+    np.testing.assert_allclose(series["elevation"], [1.5125, 1.3125, 0.9125])
+    np.testing.assert_allclose(series["sigma"], [SIGMA, SIGMA, np.nan])
+
+
 def test_trend_maps(retreating):
     project = coastgrid.open(retreating)
     cell = project.trend(bounds=(X + 90, Y + 100, X + 110, Y + 150)).sel(x=X + 100.5, y=Y + 124.5)
