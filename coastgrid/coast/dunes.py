@@ -61,21 +61,28 @@ def _foredune(land: _Land, level: float) -> tuple[int | str, int | str]:
     z = land.smoothed(_SCALE / 2)
     low_coast = (z.max() - level) / 5  # it has low dunes and a low swash
     z = z[: np.flatnonzero(z >= min(level + min(_SWASH, low_coast), z.max()))[-1] + 2]
-    for peak in signal.find_peaks(z, prominence=max(min(_BACK_DROP, low_coast), 3 * _HOLLOW))[0][::-1]:
-        toe = _toe(z, peak)
-        if toe is not None:
-            return _highest_near(land.z, peak, round(_SCALE / land.step)), toe
-    toe = _toe(z, int(z.argmax()))
-    return "no ridge with lower ground behind it", "no break of slope above the beach" if toe is None else toe
+    peaks = signal.find_peaks(z, prominence=max(min(_BACK_DROP, low_coast), 3 * _HOLLOW))[0][::-1].tolist()
+    crest = next((peak for peak in peaks if _toe(z, peak, _HOLLOW) is not None), None)
+    toe = _toe(z, int(z.argmax()) if crest is None else crest, _HOLLOW)
+    # A tree or a house behind a bank lifts the string over the bank, whose own foot then shows only from nearer.
+    while toe is not None and (nearer := _toe(z, toe, _BACK_DROP)) is not None:
+        top = toe + int(z[toe:nearer].argmax())
+        crest, toe = top if z[top] - z[toe:top].min(initial=np.inf) >= 3 * _HOLLOW else crest, nearer
+    return (
+        "no ridge with lower ground behind it"
+        if crest is None
+        else _highest_near(land.z, crest, round(_SCALE / land.step)),
+        "no break of slope above the beach" if toe is None else toe,
+    )
 
 
-def _toe(z: np.ndarray, crest: int) -> int | None:
+def _toe(z: np.ndarray, crest: int, least: float) -> int | None:
     """The bottom of the most seaward large hollow below a string that is drawn taut over the front.
 
     A straight chord would cut through a berm. The sharpest bend is often a ledge halfway up the dune.
     """
     sag = _taut(z[crest:]) - z[crest:]
-    if sag.max() < _HOLLOW:
+    if sag.max() < least:
         return None
     hollows, _ = ndimage.label(sag > 0)
     first = hollows[np.flatnonzero(sag >= sag.max() / 2)[-1]]

@@ -87,5 +87,11 @@ def test_the_top_of_a_cliff_below_rising_ground_with_a_house(seed):
     assert find_landforms(Profile.of(X, z), 0).cliff_top.distance == pytest.approx(top, abs=1.5)
 
 
+def test_a_tree_behind_a_bank_does_not_draw_the_toe_inland():
+    bank = (0, 5), (290, 5), (294, 14), (298, 5), (316, 5), (320, 5.4), (328, 2), (380, -1)
+    found = find_landforms(shaped(*bank), 0)
+    assert (found.crest.distance, found.toe.distance) == pytest.approx((320, 328), abs=2)
+
+
 def test_a_plain_ramp_has_no_landforms():
     assert all(place.reason and np.isnan(place.distance) for place in find_landforms(shaped((0, 6), (400, -2)), 0))

@@ -31,7 +31,8 @@ def literal(text: object) -> str:
 def time_axis(axes: Axes, times: np.ndarray) -> None:
     locator = dates.AutoDateLocator(minticks=3, maxticks=8)
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
+    one_year = len(np.unique(times.astype("datetime64[Y]"))) == 1  # then no tick names the year
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=one_year))
     margin = max((times.max() - times.min()) // 20, np.timedelta64(2, "D"))
     axes.set_xlim(times.min() - margin, times.max() + margin)
 
