@@ -10,10 +10,43 @@ from coastgrid.errors import CoastgridError, InputError
 from coastgrid.version import __version__
 
 if TYPE_CHECKING:
+    from coastgrid.api.demonstration import demo
+    from coastgrid.api.inspection import inspect
+    from coastgrid.api.main_job import run
+    from coastgrid.api.plots import plot, plot_profiles
     from coastgrid.api.project import Project, open
+    from coastgrid.api.rates import shoreline_rates
+    from coastgrid.api.tables import profile_volumes, read_jarkus, save
 
-_LAZY = {"Project": "project", "open": "project"}
-__all__ = ["CoastgridError", "InputError", "Project", "__version__", "open"]
+_LAZY = {
+    "Project": "project",
+    "demo": "demonstration",
+    "inspect": "inspection",
+    "open": "project",
+    "plot": "plots",
+    "plot_profiles": "plots",
+    "profile_volumes": "tables",
+    "read_jarkus": "tables",
+    "run": "main_job",
+    "save": "tables",
+    "shoreline_rates": "rates",
+}
+__all__ = [
+    "CoastgridError",
+    "InputError",
+    "Project",
+    "__version__",
+    "demo",
+    "inspect",
+    "open",
+    "plot",
+    "plot_profiles",
+    "profile_volumes",
+    "read_jarkus",
+    "run",
+    "save",
+    "shoreline_rates",
+]
 
 
 def __getattr__(name: str) -> Any:

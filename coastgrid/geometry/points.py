@@ -37,7 +37,10 @@ class Points:
         return len(self.xyz)
 
     def __getitem__(self, chosen: np.ndarray | slice) -> "Points":
-        return Points(self.xyz[chosen], {name: values[chosen] for name, values in self.attributes.items()})
+        # `take` is several times as fast as indexing rows.
+        indexed = isinstance(chosen, np.ndarray) and chosen.dtype != bool
+        xyz = self.xyz.take(chosen, axis=0) if indexed else self.xyz[chosen]  # type: ignore[arg-type]
+        return Points(xyz, {name: values[chosen] for name, values in self.attributes.items()})
 
     def attribute(self, name: str) -> np.ndarray:
         """Zeros where the survey lacks it, as in a LAS file."""

@@ -1,6 +1,6 @@
 """Runs those tasks of a stage that have no record yet."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -32,6 +32,14 @@ class Work:
         fresh = self.engine.map(stage, _recorded, [(records, function, task) for task in missing])
         results.update(zip((task.slot for task in missing), fresh, strict=True))
         return [results[task.slot] for task in tasks]
+
+    def discard(self, stage: str, tasks: Sequence[Task], names: Iterable[str]) -> None:
+        """Delete files that none of the tasks writes. Records go first: one without its data would pass for done."""
+        records, slots = Records(self.workspace, stage), {task.slot for task in tasks}
+        for slot, keys in records.keys().items():
+            if slot not in slots:
+                records.forget(slot, keys)
+        self.workspace.delete(*names)
 
 
 def _recorded(records: Records, function: Callable[..., Any], task: Task) -> Any:

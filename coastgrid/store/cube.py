@@ -1,5 +1,6 @@
 """`cube.zarr`: the layers of every epoch on one grid. A shard is one tile of one epoch."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -7,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyproj
 import zarr
-from zarr.buffer import default_buffer_prototype
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from coastgrid.errors import InputError
@@ -155,11 +155,13 @@ class Cube:
         place = self.layout.index(label), rows.start // window.height, columns.start // window.width
         return f"{NAME}/{layer}/c/" + "/".join(map(str, place))
 
+    def shards_except(self, layers: Sequence[str], kept: Sequence[tuple[str, Tile]]) -> set[str]:
+        """The stored shards of these layers that belong to no (epoch, tile) in `kept`."""
+        stored = {name for layer in layers for name in self.workspace.names(f"{NAME}/{layer}/c")}
+        return stored - {self.shard_name(layer, *place) for layer in layers for place in kept}
+
     def _declare(self, name: str, **specification: Any) -> None:
-        # Zarr would delete the shards of an array that it creates anew, so only its metadata is taken.
-        metadata = zarr.create_array({}, **specification).metadata
-        document = metadata.to_buffer_dict(default_buffer_prototype())["zarr.json"]
-        self.workspace.write(f"{NAME}/{name}/zarr.json", document.to_bytes())
+        self._arrays[name] = self.workspace.declare(f"{NAME}/{name}", **specification)
 
     def _coordinate(self, name: str, values: np.ndarray, **attributes: Any) -> None:
         shape = values.shape

@@ -8,6 +8,8 @@ from typing import Any
 
 import obstore
 from obstore.store import LocalStore, from_url
+from zarr import Array, AsyncArray, create_array
+from zarr.buffer import default_buffer_prototype
 from zarr.storage import ObjectStore, StorePath
 
 
@@ -32,6 +34,12 @@ class Workspace:
 
     def zarr(self, name: str) -> StorePath:
         return StorePath(ObjectStore(self._objects), name)
+
+    def declare(self, name: str, **specification: Any) -> Array:
+        """Write an array's metadata. Unlike `zarr.create_array` this keeps its chunks, so it can be repeated."""
+        metadata = create_array({}, **specification).metadata
+        self.write(f"{name}/zarr.json", metadata.to_buffer_dict(default_buffer_prototype())["zarr.json"].to_bytes())
+        return Array(AsyncArray(metadata, self.zarr(name)))
 
     def read(self, name: str) -> bytes | None:
         try:

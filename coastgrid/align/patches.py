@@ -1,0 +1,21 @@
+"""Patches: squares of cells that are judged stable or changed as a whole."""
+
+import numpy as np
+
+from coastgrid.geometry.cells import look_up, pack
+
+SIDE = 12  # cells: enough to average noise away, few enough to fit between changes
+_AROUND = np.delete(pack(*np.mgrid[-1:2, -1:2]).ravel(), 4)
+
+
+def with_agreeing_neighbours(ids: np.ndarray, agrees: np.ndarray) -> np.ndarray:
+    """A patch that agrees by chance, or on the fading edge of a change, has neighbours that do not."""
+    around = look_up(ids, agrees.astype(float), ids[:, None] + _AROUND)
+    return agrees & (3 * (around == 0).sum(axis=1) <= np.isfinite(around).sum(axis=1))
+
+
+def medians(patches: np.ndarray) -> np.ndarray:
+    """Of each row, leaving out NaN. Much faster than `nanmedian`."""
+    ordered, count = np.sort(patches, axis=1), np.isfinite(patches).sum(axis=1)
+    rows = np.arange(len(patches))
+    return (ordered[rows, np.maximum(count - 1, 0) // 2] + ordered[rows, count // 2 % patches.shape[1]]) / 2

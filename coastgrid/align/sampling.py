@@ -1,0 +1,61 @@
+"""Which points take part in matching, and how densely they lie."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from coastgrid.geometry import points as las
+from coastgrid.geometry.cells import cell_ids
+from coastgrid.geometry.points import Points
+
+_NEIGHBOURS = 12
+
+
+def solid(points: Points) -> np.ndarray:
+    """False for water, noise and vegetation. A pulse that went on beyond a return met foliage there."""
+    keep = ~points.in_classes(las.WATER, *las.NOISE, *las.VEGETATION) & (points.attribute("withheld") == 0)
+    returns = points.attribute("return_number")
+    return keep & ((returns == 0) | (returns >= points.attribute("number_of_returns")))
+
+
+def at_most(points: np.ndarray, count: float) -> np.ndarray:
+    """A repeatable random choice. A stride would leave stripes in a raster or a scan."""
+    if len(points) <= count:
+        return points
+    return points[np.random.default_rng(0).random(len(points), np.float32) < count / len(points)]
+
+
+def voxel_means(points: np.ndarray, size: float) -> np.ndarray:
+    """The centroid of the points in each cube."""
+    if not len(points):
+        return points
+    cubes = np.floor(points / size).astype(np.int64)
+    cubes -= cubes.min(axis=0)
+    sides = cubes.max(axis=0) + 1
+    _, members = np.unique((cubes[:, 0] * sides[1] + cubes[:, 1]) * sides[2] + cubes[:, 2], return_inverse=True)
+    return np.column_stack([np.bincount(members, axis) for axis in points.T]) / np.bincount(members)[:, None]
+
+
+def spacing_of(points: np.ndarray, queries: int = 2000) -> float:
+    """The side of the square of surface that one point stands for, however the cloud is turned."""
+    neighbours = min(_NEIGHBOURS, len(points) - 1)
+    if neighbours < 1:
+        return float("nan")
+    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    distances, _ = tree.query(at_most(points, queries), neighbours + 1)
+    # The mean square over all neighbours is as right on a lattice as on scattered points.
+    return float(np.sqrt(np.median(np.square(distances).mean(axis=1)) * 2 * np.pi / neighbours))
+
+
+def area_of(points: np.ndarray) -> float:
+    """The ground that a level cloud covers, to within its outline."""
+    sample = at_most(points, 20_000)
+    cell = 2.5 * spacing_of(sample * (1, 1, 0), 500)
+    return len(np.unique(cell_ids(sample, cell))) * cell**2 if cell > 0 else 0.0
+
+
+def without_outliers(points: np.ndarray) -> np.ndarray:
+    """Drops points that stand far from all others."""
+    if len(points) <= _NEIGHBOURS:
+        return points
+    reach = KDTree(points, balanced_tree=False).query(points, [4])[0][:, 0]
+    return points[reach <= 5 * np.median(reach)]

@@ -1,0 +1,34 @@
+"""A folder of photographs as the source of an epoch."""
+
+from pathlib import Path
+
+from pydantic import TypeAdapter, ValidationError
+
+from coastgrid.api.planning import locate
+from coastgrid.errors import InputError
+from coastgrid.photogrammetry import source
+from coastgrid.settings import PHOTO_OPTIONS, EpochSettings
+from coastgrid.stages.work import Work
+
+
+def has_photographs(epoch: EpochSettings, base: Path | None) -> bool:
+    return any(source.is_photo_folder(locate(each, base)) for each in epoch.sources)
+
+
+def as_cloud(work: Work, label: str, epoch: EpochSettings, base: Path | None) -> EpochSettings:
+    """Reconstructs the epoch, unless that is done, and gives the settings that read its cloud."""
+    from coastgrid.report.reconstruction import write_reconstruction_report
+
+    if len(epoch.sources) > 1:
+        raise InputError(f"Epoch {label} has photographs and other sources. Put all its photographs in one folder.")
+    given = {key: value for key, value in epoch.options.items() if key in PHOTO_OPTIONS}
+    given |= {key: locate(given[key], base) for key in source.PATH_OPTIONS if given.get(key)}
+    try:
+        options = TypeAdapter(source.PhotoOptions).validate_python(given)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(f"{fault['loc'][0]} of {label} cannot be {fault['input']!r}. {fault['msg']}.") from None
+    made = source.reconstruct_epoch(work, label, locate(epoch.sources[0], base), options)
+    write_reconstruction_report(source.epoch_workspace(work.workspace, label))
+    rest = {key: value for key, value in epoch.options.items() if key not in PHOTO_OPTIONS}
+    return epoch.model_copy(update={"sources": (made.cloud,), "options": rest | {"georeferenced": made.georeferenced}})

@@ -1,0 +1,102 @@
+"""`run`, `info` and `demo`."""
+
+import json
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import coastgrid
+from coastgrid.errors import NOT_REGISTERED, InputError
+
+app = typer.Typer()
+Workers = Annotated[int | None, Option(metavar="N", help="Processes of the local cluster. Default: one per core.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use a running Dask cluster.")]
+
+
+def _one(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text, show_default=False)
+
+
+@app.command()
+def run(
+    project_file: Annotated[str | None, Argument(metavar="[PROJECT.toml]", help="Options override it.")] = None,
+    epoch: Annotated[list[str] | None, _one("DATE=SOURCE", "A survey: file, folder, glob or URL. Repeatable.")] = None,
+    out: Annotated[str | None, _one("DIR", "The output folder or URL.")] = None,
+    reference: Annotated[str | None, _one("DATE", "The epoch held fixed. Default: the latest.")] = None,
+    crs: Annotated[str | None, Option("--crs", help="The project's CRS. Default: the reference's.")] = None,
+    assume_crs: Annotated[str | None, _one("CRS", "The CRS of files that have none.")] = None,
+    not_georeferenced: Annotated[list[str] | None, _one("DATE", "This epoch has arbitrary axes and units.")] = None,
+    epoch_option: Annotated[list[str] | None, _one("DATE:KEY=VALUE", "How to read one epoch. Repeatable.")] = None,
+    blocks: Annotated[list[str] | None, _one("DATE", "Each source of this epoch gets its own transform.")] = None,
+    resolution: Annotated[float | None, _one("M", "Cell size. Default: from the point spacing.")] = None,
+    tile_size: Annotated[str | None, _one("WxH", "In metres. Default: 1000x1250.")] = None,
+    surface: Annotated[str | None, _one("dsm|dtm", "Default: dsm.")] = None,
+    gridding: Annotated[str | None, _one("plane|tin|idw|p90", "Default: plane.")] = None,
+    max_gap: Annotated[float | None, _one("M", "The widest gap to fill. Default: from the spacing.")] = None,
+    model: Annotated[str | None, _one("auto|none|shift|rigid|similarity", "none trusts the files.")] = None,
+    stable: Annotated[list[str] | None, _one("FILE", "Match only inside these polygons. Repeatable.")] = None,
+    unstable: Annotated[list[str] | None, _one("FILE", "Match only outside these polygons. Repeatable.")] = None,
+    matcher: Annotated[str | None, _one("auto|vertical|plane|icp", "The distances that are minimised.")] = None,
+    screening: Annotated[str | None, _one("auto|kmeans|none", "How changed ground is kept out.")] = None,
+    tukey: Annotated[float | None, _one("C", "The biweight's cut-off in sigmas. Default: 4.685.")] = None,
+    start: Annotated[list[str] | None, _one("DATE=FILE", "A first 4x4 matrix, or three pairs of points.")] = None,
+    starts: Annotated[list[str] | None, _one("given|delivered|relief|sac-ia", "Try only these starts.")] = None,
+    search: Annotated[bool, Option("--search", help="Search for a start even if the delivered one holds.")] = False,
+    correction: Annotated[str | None, _one("auto|none", "Remove doming and drift where that helps.")] = None,
+    readjust: Annotated[bool, Option("--readjust", help="Solve all epochs anew, not only new ones.")] = False,
+    until: Annotated[str | None, _one("ingest|keypoints|register|cube", "Stop after this stage.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Align surveys of several dates and build their difference cube."""
+    given = {key: value for key, value in locals().items() if value is not None and value is not False}
+    for key in "project_file", "epoch", "not_georeferenced", "epoch_option", "blocks", "start":
+        given.pop(key, None)
+    epochs: dict[str, dict[str, Any]] = {}
+    for text in epoch or []:
+        date, source = _split(text, "=", "--epoch", "DATE=SOURCE, such as 2020=survey.laz")
+        epochs.setdefault(date, {"sources": []})["sources"].append(source)
+    options = [f"{date}:georeferenced=false" for date in not_georeferenced or []]
+    options += [f"{date}:blocks=true" for date in blocks or []]
+    options += ["{}:start={}".format(*_split(text, "=", "--start", "DATE=FILE")) for text in start or []]
+    for text in options + (epoch_option or []):
+        date, setting = _split(text, ":", "--epoch-option", "DATE:KEY=VALUE")
+        if date not in epochs:
+            raise InputError(f"An option names epoch {date}, which no --epoch gives. Add --epoch {date}=SOURCE.")
+        key, value = _split(setting, "=", "--epoch-option", "DATE:KEY=VALUE")
+        epochs[date][key] = value
+    project = coastgrid.run(project_file, **given, epochs=epochs or None)
+    print(project)
+    if until in (None, "cube"):
+        print(f"Report: {project.location}/report.html")
+    raise typer.Exit(NOT_REGISTERED if project.failed else 0)
+
+
+def _split(text: str, mark: str, option: str, form: str) -> tuple[str, str]:
+    left, _, right = text.partition(mark)
+    if not left or not right:
+        raise InputError(f"{option} cannot be {text!r}. Write it as {form}.")
+    return left.strip(), right
+
+
+@app.command()
+def info(
+    folder: Annotated[str, Argument(metavar="DIR")],
+    as_json: Annotated[bool, Option("--json", help="Print the whole summary.")] = False,
+) -> None:
+    """Show a project's epochs and how each was placed."""
+    project = coastgrid.open(folder)
+    print(json.dumps(project.summary, indent=2) if as_json else project)
+
+
+@app.command()
+def demo(
+    folder: Annotated[str, Argument(metavar="[DIR]")] = "coastgrid-demo",
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run the main job on a generated coast whose true change is known."""
+    result = coastgrid.demo(folder, workers=workers, scheduler=scheduler)
+    print(result)
+    raise typer.Exit(NOT_REGISTERED if result.project.failed else 0)

@@ -1,0 +1,146 @@
+"""The settings of the main job, as a project file, the command line and Python give them."""
+
+import dataclasses
+import datetime
+import difflib
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from coastgrid.errors import InputError
+from coastgrid.formats.description import ReadOptions
+from coastgrid.formats.text import read_text
+from coastgrid.geometry import limits
+from coastgrid.geometry.dates import time_of
+from coastgrid.photogrammetry.source import PhotoOptions
+
+READ_OPTIONS = [each.name for each in dataclasses.fields(ReadOptions)]
+PHOTO_OPTIONS = [each.name for each in dataclasses.fields(PhotoOptions)]
+
+
+def _as_text(value: Any) -> Any:
+    """TOML reads 2020 as a number and 2018-06-01 as a date, and Python users give paths."""
+    return str(value) if isinstance(value, int | Path | datetime.date) else value
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | Path) else value
+
+
+def _as_size(value: Any) -> Any:
+    sides = re.split(r"\s*[x\u00d7*]\s*", value.strip().lower()) if isinstance(value, str) else value
+    sides = [sides] if isinstance(sides, int | float) else sides
+    return sides * 2 if isinstance(sides, list) and len(sides) == 1 else sides
+
+
+Text = Annotated[str, BeforeValidator(_as_text)]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
+Length = Annotated[float, Field(gt=0)]
+Start = Literal["given", "delivered", "relief", "sac-ia"]
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class EpochSettings(_Strict):
+    sources: Annotated[Texts, Field(min_length=1)]
+    blocks: bool = False  # each source was flown apart, and gets its own transform
+    start: Text | list[list[float]] | None = None  # a 4x4 matrix, rows of point pairs, or a file of either
+    options: dict[str, Any] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gathered(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given if isinstance(given, cls) else {"sources": given}
+        given = {"sources" if key == "source" else key: value for key, value in _spelt(given).items()}
+        given |= given.pop("options", {})
+        _check_keys(given, ["sources", "blocks", "start", *READ_OPTIONS, *PHOTO_OPTIONS], "option of an epoch")
+        own = {key: given.pop(key) for key in ("sources", "blocks", "start") if key in given}
+        return own | {
+            "options": {key: str(value) if isinstance(value, Path) else value for key, value in given.items()}
+        }
+
+
+class Settings(_Strict):
+    """docs/commands.md explains each."""
+
+    out: Text
+    epochs: dict[Text, EpochSettings] = {}
+    reference: Text | None = None
+    crs: Text | None = None
+    assume_crs: Text | None = None
+    resolution: Annotated[float, Field(ge=limits.RESOLUTION[0], le=limits.RESOLUTION[1])] | None = None
+    tile_size: Annotated[tuple[Length, Length], BeforeValidator(_as_size)] | None = None
+    surface: Literal["dsm", "dtm"] = "dsm"
+    gridding: Literal["plane", "tin", "idw", "p90"] = "plane"
+    max_gap: Annotated[float, Field(ge=0)] | None = None
+    model: Literal["auto", "none", "shift", "rigid", "similarity"] = "auto"
+    matcher: Literal["auto", "vertical", "plane", "icp"] = "auto"
+    screening: Literal["auto", "kmeans", "none"] = "auto"
+    tukey: Annotated[float, Field(ge=1)] = 4.685
+    starts: Annotated[tuple[Start, ...], BeforeValidator(_as_list), Field(min_length=1)] = (
+        "given", "delivered", "relief", "sac-ia",
+    )  # fmt: skip
+    search: bool = False
+    correction: Literal["auto", "none"] = "auto"
+    stable: Texts = ()
+    unstable: Texts = ()
+    readjust: bool = False
+    until: Literal["ingest", "keypoints", "register", "cube"] = "cube"
+    workers: Annotated[int, Field(ge=1)] | None = None
+    scheduler: str | None = None
+
+    @field_validator("epochs")
+    @classmethod
+    def _dated(cls, epochs: dict[str, EpochSettings]) -> dict[str, EpochSettings]:
+        limits.check(len(epochs), limits.EPOCHS, "epochs", "Split the project.")
+        return dict(sorted(epochs.items(), key=lambda item: time_of(item[0])))
+
+    @classmethod
+    def checked(cls, given: Mapping[str, Any], origin: str = "") -> "Settings":
+        """From loose values. `origin` names the project file in messages."""
+        try:
+            _check_keys(given, cls.model_fields, "setting")
+            return cls.model_validate(given)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            name = ".".join(part for part in fault["loc"] if isinstance(part, str) and "[" not in part)
+            missing = f"The setting {name} is missing. Give {'--out DIR' if name == 'out' else 'it'}."
+            message = missing if name == "out" else f"{name} cannot be {fault['input']!r}. {fault['msg']}."
+            message += " Write it as 1000x1250, in metres." * (name == "tile_size")
+        except InputError as error:
+            message = str(error)
+        raise InputError(f"{origin}: {message}" if origin else message)
+
+
+def read_project_file(path: str | Path) -> dict[str, Any]:
+    """Its paths stay as written; they are relative to the file."""
+    text = read_text(path)
+    # In "C:\new\2020.laz", TOML would take the backslashes for escapes.
+    text = re.sub(
+        r'"([^"\'\n]*)"', lambda found: f"'{found[1]}'" if re.search(r"(?<!\\)\\(?!\\)", found[1]) else found[0], text
+    )
+    try:
+        return _spelt(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}. The files in pipelines/ show the form.") from None
+
+
+def _spelt(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Keys may be written as on the command line."""
+    return {str(key).lower().replace("-", "_"): value for key, value in given.items()}
+
+
+def _check_keys(given: Iterable[str], known: Iterable[str], kind: str) -> None:
+    known = list(known)
+    for key in given:
+        if key not in known:
+            near = difflib.get_close_matches(key, known, 1)
+            remedy = f"Did you mean {near[0]}?" if near else f"Those are {', '.join(known)}."
+            raise InputError(f"{key} is no {kind}. {remedy}")

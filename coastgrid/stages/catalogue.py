@@ -1,0 +1,137 @@
+"""Ingests the epochs that a run names, and lists all that the store holds."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from coastgrid.align import sampling
+from coastgrid.errors import InputError
+from coastgrid.formats.survey import SurveyFile
+from coastgrid.geometry.bounds import Bounds
+from coastgrid.geometry.dates import time_of
+from coastgrid.geometry.tiles import Tiling
+from coastgrid.stages import ingest
+from coastgrid.stages.job import EpochFiles, Job
+from coastgrid.stages.survey import Survey
+from coastgrid.stages.work import Task, Work
+from coastgrid.store import fragments
+from coastgrid.store.fragments import Fragment
+from coastgrid.store.records import Records, key_of
+from coastgrid.store.workspace import Workspace
+
+_PROBES = 9
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """An epoch in the store. It no longer needs its files."""
+
+    label: str
+    surveys: tuple[Survey, ...]
+    files: list[dict[str, Any]]  # name, kind, surface and count
+    notes: list[str]
+
+    def save(self, workspace: Workspace) -> None:
+        described = vars(self) | {"surveys": [survey.to_json() for survey in self.surveys]}
+        workspace.write_json(f"epochs/{self.label}.json", described)
+
+    @classmethod
+    def load(cls, workspace: Workspace, label: str) -> "Epoch":
+        described = workspace.read_json(f"epochs/{label}.json")
+        if described is None:
+            known = ", ".join(stored_labels(workspace))
+            raise InputError(f"There is no epoch {label!r} in {workspace.address}. Its epochs are {known}.")
+        return cls(**described | {"surveys": tuple(Survey.from_json(workspace, each) for each in described["surveys"])})
+
+
+def stored_labels(workspace: Workspace) -> list[str]:
+    names = (name.removeprefix("epochs/") for name in workspace.names("epochs"))
+    return sorted((name.removesuffix(".json") for name in names if name.endswith(".json")), key=time_of)
+
+
+def ingest_epochs(work: Work, job: Job) -> list[Epoch]:
+    """Every epoch of the project, in order of time."""
+    workspace = work.workspace
+    tasks = {
+        (epoch.label, file): ingest.tasks_for(workspace, epoch.label, file, job.crs, _tiling(job, block))
+        for epoch in job.epochs
+        for block in epoch.blocks
+        for file in block
+    }
+    unique = {task.slot: task for own in tasks.values() for task in own}  # a copy of a file is read once
+    done = dict(zip(unique, work.run(ingest.STAGE, ingest.ingest_part, list(unique.values())), strict=True))
+    results = {place: {task.slot: done[task.slot] for task in own} for place, own in tasks.items()}
+    for epoch in job.epochs:
+        own = {file: results[epoch.label, file] for file in epoch.files}
+        _catalogued(work, job, epoch, own).save(workspace)
+        # Only now that the new list stands may what it replaces go.
+        discard_tiles(workspace, epoch.label, keep={slot for parts in own.values() for slot in parts})
+    return [Epoch.load(workspace, label) for label in stored_labels(workspace)]
+
+
+def discard_tiles(workspace: Workspace, label: str, keep: set[str]) -> None:
+    """Delete an epoch's fragments, apart from those of the ingest slots in `keep`."""
+    records = Records(workspace, ingest.STAGE)
+    for slot, keys in records.keys().items():
+        if slot.startswith(f"{label}/") and slot not in keep:
+            records.forget(slot, keys)
+    names = [name.split("/") for name in workspace.names(f"{fragments.NAME}/{label}")]
+    stale = [name for name in names if not keep or (len(name) > 4 and f"{label}/{name[3].split('-')[0]}" not in keep)]
+    workspace.delete(*map("/".join, stale))
+
+
+def _tiling(job: Job, block: tuple[SurveyFile, ...]) -> Tiling:
+    """A cloud in arbitrary units gets tiles that suit its extent."""
+    if block[0].options.georeferenced:
+        return job.tiling
+    extent = Bounds.union(file.bounds for file in block)
+    side = float(2.0 ** np.ceil(np.log2(max(extent.width, extent.height, 1e-9) / 2)))
+    return Tiling(side, side)
+
+
+def _catalogued(work: Work, job: Job, epoch: EpochFiles, results: dict[SurveyFile, dict[str, Any]]) -> Epoch:
+    surveys = []
+    for number, block in enumerate(epoch.blocks, 1):
+        parts = {slot: (file.kind, part) for file in block for slot, part in results[file].items()}.values()
+        stored = tuple(Fragment.from_json(each) for _, part in parts for each in part["fragments"])
+        if not any(fragment.usable for fragment in stored):
+            names = ", ".join(file.name for file in block[:3])
+            raise InputError(f"Epoch {epoch.label} has no heights: {names} holds only no-data. Check the file.")
+        name = epoch.label if len(epoch.blocks) == 1 else f"{epoch.label}_block{number}"
+        survey = Survey(work.workspace, epoch.label, name, job.crs, stored, 1.0, block[0].options.georeferenced)
+        fragments.write_groups(work.workspace, [fragment.path for fragment in stored])
+        probes = [(kind, probe) for kind, part in parts for probe in part["probes"]]
+        surveys.append(replace(survey, spacing=_spacing(work, survey, probes)))
+    files = [
+        {"name": file.name, "kind": file.kind, "surface": file.surface, "count": _count(parts)}
+        for file, parts in results.items()
+    ]
+    return Epoch(epoch.label, tuple(surveys), files, list(epoch.notes))
+
+
+def _count(parts: dict[str, Any]) -> int:
+    return sum(fragment["count"] for part in parts.values() for fragment in part["fragments"])
+
+
+def _spacing(work: Work, survey: Survey, probes: list[tuple[str, list[float]]]) -> float:
+    """Measured in the store for clouds, since files that overlap add up to a denser survey."""
+    cells = [probe[2] for kind, probe in probes if kind == "raster"]
+    places = [probe for kind, probe in probes if kind == "cloud"]
+    if not places:
+        if not cells:
+            raise InputError(f"Epoch {survey.label} has too few points to make a surface. Check its files.")
+        return float(f"{np.median(cells):.4g}")
+    places = places[:: -(-len(places) // _PROBES)]
+    windows = [Bounds(x, y, x, y).padded(60 * guess) for x, y, guess in places]
+    near = [(survey.near(window).only(rasters=False), window) for window in windows]
+    task = Task(survey.name, key_of([(part.key, window) for part, window in near]), (near,))
+    [spacing] = work.run("spacing", _measure_spacing, [task])
+    # In steps of 9%, so that a few more files do not change the gridding of all tiles.
+    return float(2 ** (np.round(8 * np.log2(spacing or places[0][2])) / 8))
+
+
+def _measure_spacing(windows: list[tuple[Survey, Bounds]]) -> float | None:
+    found = [sampling.spacing_of(np.unique(survey.points(window).xyz, axis=0)) for survey, window in windows]
+    measured = [spacing for spacing in found if spacing > 0]
+    return float(np.median(measured)) if measured else None

@@ -1,0 +1,50 @@
+"""Chooses the cube's resolution, tiles and extent."""
+
+import math
+
+from coastgrid.geometry import cells, limits
+from coastgrid.geometry.bounds import Bounds
+from coastgrid.geometry.crs import is_dutch
+from coastgrid.geometry.grid import Grid
+from coastgrid.geometry.tiles import Tiling
+from coastgrid.stages.aligned import AlignedEpoch
+from coastgrid.store.cube import Layout
+
+_USUAL_CELLS = 5_000_000  # in a tile: an AHN tile at 0.5 m
+_FEWEST_CELLS = 10_000
+
+
+def default_resolution(epochs: list[AlignedEpoch]) -> float:
+    """What the sparsest epoch supports: a DEM's own cell, or about two points of a cloud in a cell."""
+    return cells.nearest_size(max(epoch.spacing * (1 if epoch.is_raster else 1.5) for epoch in epochs))
+
+
+def cube_tiling(tile_size: tuple[float, float] | None, resolution: float, crs: str) -> Tiling:
+    """AHN's tiles, unless they would hold far too many cells or too few."""
+    if tile_size is None:
+        width, height = Tiling().width, Tiling().height
+        count = width * height / resolution**2
+        if count > _USUAL_CELLS:
+            parts = next(n for n in (2, 5, 10, 25, 50, 125, 250, 500) if count / n**2 <= _USUAL_CELLS)
+            tile_size = width / parts, height / parts
+        else:
+            factor = 5 ** max(0, math.ceil(math.log(_FEWEST_CELLS / count, 25)))
+            tile_size = width * factor, height * factor
+    tiling = Tiling(*tile_size, is_dutch(crs)).rounded(resolution)
+    count = tiling.width * tiling.height / resolution**2
+    limits.check(
+        count, limits.CELLS_IN_TILE, "cells in a tile", "Give a coarser --resolution or a smaller --tile-size."
+    )
+    return tiling
+
+
+def cube_layout(epochs: list[AlignedEpoch], tiling: Tiling, resolution: float, crs: str) -> Layout:
+    surveys = [survey for epoch in epochs for survey in epoch.surveys]
+    for survey in surveys:
+        remedy = "Give a coarser --resolution or a larger --tile-size."
+        limits.check(survey.area / tiling.width / tiling.height, limits.TILES, f"tiles in {survey.label}", remedy)
+    extent = Bounds.union(tiling.bounds(tile) for survey in surveys for tile in survey.tiles(tiling))
+    grid = Grid.covering(extent, resolution)
+    remedy = "Check that all epochs lie at one coast, or give a coarser --resolution."
+    limits.check(max(grid.shape), limits.CELLS_ALONG_AXIS, "cells along one side of the cube", remedy)
+    return Layout(tuple(epoch.label for epoch in epochs), grid, tiling, crs)

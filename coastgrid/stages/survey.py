@@ -1,0 +1,191 @@
+"""One survey in the store, read window by window wherever it is placed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from affine import Affine
+
+from coastgrid.align import sampling
+from coastgrid.align.placement import Placement
+from coastgrid.geometry import boxes
+from coastgrid.geometry.bounds import Bounds
+from coastgrid.geometry.crs import transformer
+from coastgrid.geometry.points import Points
+from coastgrid.geometry.raster import Raster
+from coastgrid.geometry.tiles import Tile, Tiling
+from coastgrid.store import fragments as stored
+from coastgrid.store.fragments import Fragment
+from coastgrid.store.records import key_of
+from coastgrid.store.workspace import Workspace
+
+EVERYWHERE = Bounds(-np.inf, -np.inf, np.inf, np.inf)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """An epoch, or one separately flown block of it. All bounds are where `placement` puts it."""
+
+    workspace: Workspace
+    label: str
+    name: str  # the label, with a number if it is a block
+    crs: str
+    fragments: tuple[Fragment, ...]
+    spacing: float  # as delivered
+    georeferenced: bool = True
+    placement: Placement = field(default_factory=Placement)
+
+    def placed(self, placement: Placement) -> "Survey":
+        return replace(self, placement=placement)
+
+    def near(self, bounds: Bounds) -> "Survey":
+        """What a task needs of this survey to read within the bounds."""
+        fragments = tuple(self.fragments[index] for index in np.flatnonzero(boxes.touching(self.boxes, bounds)))
+        return replace(self, fragments=fragments, placement=self.placement.near(bounds))
+
+    @cached_property
+    def boxes(self) -> np.ndarray:
+        return self.placement.boxes(np.reshape([fragment.box for fragment in self.fragments], (-1, 6)))
+
+    @cached_property
+    def as_delivered(self) -> "Survey":
+        return self.placed(Placement())
+
+    @cached_property
+    def order(self) -> dict[Fragment, int]:
+        return {fragment: index for index, fragment in enumerate(self.fragments)}
+
+    @cached_property
+    def outline(self) -> "Survey":
+        """Its extent and kind alone, as one fragment that cannot be read."""
+        own = self.as_delivered.usable_boxes
+        box = *own[:, :3].min(axis=0).tolist(), *own[:, 3:].max(axis=0).tolist()
+        return replace(self, fragments=(Fragment("", box, self.count, "", all(f.is_raster for f in self.fragments)),))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}  # no caches
+
+    @cached_property
+    def key(self) -> str:
+        """Changes when the stored data does: a fragment's path holds the key of its ingest."""
+        return key_of([fragment.path for fragment in self.fragments], self.spacing)
+
+    @property
+    def bounds(self) -> Bounds:
+        return boxes.bounds_of(self.usable_boxes)
+
+    @property
+    def usable_boxes(self) -> np.ndarray:
+        """Without stray points, which must not widen the cube."""
+        return self.boxes[[fragment.usable for fragment in self.fragments]]
+
+    @property
+    def count(self) -> int:
+        return sum(fragment.count for fragment in self.fragments)
+
+    @property
+    def placed_spacing(self) -> float:
+        return self.spacing * self.placement.scale
+
+    @property
+    def area(self) -> float:
+        return self.count * self.placed_spacing**2
+
+    def tiles(self, tiling: Tiling) -> list[Tile]:
+        """Those that may hold its data."""
+        # A DEM that ends on a tile's edge has nothing beyond it.
+        inset = np.array([fragment.is_raster for fragment in self.fragments if fragment.usable]) * 1e-6
+        plans = zip(self.usable_boxes[:, [0, 1, 3, 4]].tolist(), inset, strict=True)
+        return sorted({tile for plan, edge in plans for tile in tiling.touching(Bounds(*plan).padded(-edge))})
+
+    def only(self, *, rasters: bool) -> "Survey":
+        return replace(self, fragments=tuple(each for each in self.fragments if each.is_raster == rasters))
+
+    def points(self, bounds: Bounds = EVERYWHERE) -> Points:
+        """With their attributes. A DEM gives its cell centres."""
+        parts = list(self._chunks(bounds))
+        if len({source for source, _ in parts}) > 1:
+            return _without_repeats(parts)
+        return Points.joined([points for _, points in parts])
+
+    def sample(self, bounds: Bounds = EVERYWHERE, spacing: float = 0.0) -> np.ndarray:
+        """Points fit for matching, thinned to about the spacing as they are read."""
+        share = min(1.0, (self.placed_spacing / spacing) ** 2) if spacing else 1.0
+        parts = [points.xyz[sampling.solid(points)] for _, points in self._chunks(bounds, share)]
+        return np.concatenate(parts) if parts else np.empty((0, 3))
+
+    def rasters(self, bounds: Bounds) -> Iterator[tuple[Fragment, Raster]]:
+        """The DEM pieces as stored, cut to the bounds with a few cells to spare."""
+        for fragment in self.near(bounds).fragments:
+            if fragment.is_raster:
+                raster = self._cropped(stored.read_raster(self.workspace, fragment), fragment, bounds)
+                if raster.heights.size:
+                    yield fragment, raster
+
+    def _chunks(self, bounds: Bounds, share: float = 1.0) -> Iterator[tuple[str, Points]]:
+        for source, points in self._delivered(bounds, share):
+            placed = Points(self.placement.place(points.xyz), points.attributes)
+            inside = bounds.contains(placed.xyz[:, 0], placed.xyz[:, 1])
+            if inside.any():
+                yield source, placed if inside.all() else placed[np.flatnonzero(inside)]
+
+    def _delivered(self, bounds: Bounds, share: float) -> Iterator[tuple[str, Points]]:
+        def wanted(delivered: np.ndarray) -> np.ndarray:
+            return boxes.touching(self.placement.boxes(delivered), bounds)
+
+        def chosen(count: int) -> np.ndarray:
+            return sampling.at_most(np.arange(count), share * count)
+
+        for fragment in self.near(bounds).only(rasters=False).fragments:
+            for points in stored.read_points(self.workspace, fragment, wanted):
+                yield fragment.source, points if share == 1 else points[chosen(len(points))]
+        for fragment, raster in self.rasters(bounds):
+            cells = np.flatnonzero(np.isfinite(raster.heights))
+            rows, columns = np.divmod(cells[chosen(len(cells))], raster.heights.shape[1])
+            x, y = raster.affine @ (columns + 0.5, rows + 0.5)
+            if raster.crs:
+                x, y = transformer(raster.crs, self.crs).transform(x, y)
+            yield fragment.source, Points(np.column_stack([x, y, raster.heights[rows, columns]]))
+
+    def _cropped(self, raster: Raster, fragment: Fragment, bounds: Bounds) -> Raster:
+        [box] = self.placement.boxes(np.array([fragment.box]))
+        part = bounds.clipped(boxes.bounds_of(box[None]))
+        lattice = np.meshgrid(np.linspace(*part[::2], 5), np.linspace(*part[1::2], 5), box[2::3])
+        x, y, _ = self.placement.unplace(np.reshape(lattice, (3, -1)).T).T
+        if raster.crs:
+            x, y = transformer(self.crs, raster.crs).transform(x, y)
+        places = np.array(~raster.affine @ (x, y))
+        left, top = np.maximum(places.min(axis=1) - 3, 0).astype(int)
+        right, bottom = np.maximum(places.max(axis=1) + 4, 0).astype(int)
+        return Raster(raster.heights[top:bottom, left:right], raster.affine @ Affine.translation(left, top), raster.crs)
+
+    def to_json(self) -> dict[str, Any]:
+        plain = {name: getattr(self, name) for name in ("label", "name", "crs", "spacing", "georeferenced")}
+        return plain | {"fragments": [vars(fragment) for fragment in self.fragments]}
+
+    @classmethod
+    def from_json(cls, workspace: Workspace, described: dict[str, Any]) -> "Survey":
+        return cls(workspace, **described | {"fragments": tuple(map(Fragment.from_json, described["fragments"]))})
+
+
+def _without_repeats(parts: list[tuple[str, Points]]) -> Points:
+    """Files that overlap, as AHN sub-tiles do, repeat each other's points. The first file keeps them."""
+    files = [Points.joined([points for own, points in parts if own == source]) for source in dict(parts)]
+    extents = [Bounds.of(points.xyz).padded(1e-4) for points in files]
+    for later, points in enumerate(files):
+        repeated = np.zeros(len(points), bool)
+        for earlier in range(later):
+            if extents[earlier].touches(extents[later]):
+                common = extents[earlier].clipped(extents[later])
+                seen, own = (np.flatnonzero(common.contains(*each.xyz.T[:2])) for each in (files[earlier], points))
+                repeated[own] |= np.isin(_signatures(points.xyz[own]), _signatures(files[earlier].xyz[seen]))
+        files[later] = points[~repeated] if repeated.any() else points
+    return Points.joined(files)
+
+
+def _signatures(xyz: np.ndarray) -> np.ndarray:
+    """Equal for equal points; unequal ones collide about once in 10^19 pairs."""
+    x, y, z = np.rint(xyz.T * 1e4).astype(np.int64)
+    return (x * 0x2545F4914F6CDD1D + y) * 0x5851F42D4C957F2D + z

@@ -1,0 +1,59 @@
+"""`project.json`: marks an output folder as coastgrid's, and holds its format and its lasting settings."""
+
+from pathlib import Path
+from typing import Any
+
+from coastgrid.errors import InputError
+from coastgrid.store.workspace import Workspace
+from coastgrid.version import FORMAT
+
+NAME = "project.json"
+_LITTER = ".DS_Store", "Thumbs.db", "desktop.ini"
+
+
+def read_project(workspace: Workspace) -> dict[str, Any]:
+    """Empty where a new project may start. A folder that holds something else is refused."""
+    folder = Path(workspace.address)
+    if workspace.is_local and not folder.is_dir():
+        if folder.exists():
+            raise InputError(f"{folder} is a file, and the output needs a folder. Choose another --out.")
+        return {}
+    try:
+        project = workspace.read_json(NAME)
+    except ValueError:
+        project = None
+    if not isinstance(project, dict) or "coastgrid_format" not in project:
+        names = [each.name for each in folder.iterdir()] if workspace.is_local else workspace.names()
+        if foreign := sorted(name for name in names if name not in _LITTER and not name.startswith(f"{NAME}#")):
+            raise InputError(
+                f"{workspace.address} holds something else, such as {foreign[0]}. Choose a new or empty folder."
+            )
+        return {}
+    if project["coastgrid_format"] > FORMAT:
+        raise InputError(
+            f"{workspace.address} has format {project['coastgrid_format']}, and this coastgrid reads up to "
+            f"{FORMAT}. Install a newer coastgrid."
+        )
+    return project
+
+
+def existing_project(workspace: Workspace) -> dict[str, Any]:
+    try:
+        project = read_project(workspace)
+    except InputError:
+        if workspace.is_local and not (Path(workspace.address) / NAME).is_file():
+            project = {}
+        else:
+            raise
+    if not project:
+        raise InputError(f"{workspace.address} is no coastgrid project. Give the folder that was --out of a run.")
+    return project
+
+
+def write_project(workspace: Workspace, project: dict[str, Any]) -> None:
+    if workspace.is_local:
+        try:
+            Path(workspace.address).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{workspace.address} cannot be made: {error.strerror}. Choose another --out.") from None
+    workspace.write_json(NAME, project | {"coastgrid_format": FORMAT}, indent=2)
