@@ -16,6 +16,7 @@ from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.grid import Grid
 from coastgrid.geometry.tiles import Tile, Tiling
 from coastgrid.store.cube import Cube, Layout
+from coastgrid.store.project import write_project
 from coastgrid.store.workspace import Workspace
 
 LABELS = tuple(str(year) for year in range(2000, 2020))
@@ -24,7 +25,7 @@ QUERIES = 200
 
 def build(folder: Path, tiles: list[Tile]) -> None:
     """Full tiles of noisy heights at 1 m, on a diagonal. The first is written, and the rest are hard links to it."""
-    folder.mkdir()
+    write_project(Workspace.at(folder), {})
     tiling, rng = Tiling(), np.random.default_rng(0)
     bounds = Bounds.union(map(tiling.bounds, tiles))
     layout = Layout(LABELS, Grid.covering(bounds, 1.0), tiling, pyproj.CRS(28992).to_wkt())

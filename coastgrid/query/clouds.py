@@ -17,7 +17,9 @@ def export_cloud(scope: Scope, epoch: Epoch | None, path: Path, bounds: Sequence
     label = scope.epoch(epoch)
     scope.grid(bounds)
     aligned = aligned_epoch(scope.cube.workspace, label)
-    parts = [scope.cube.layout.tiling.bounds(tile) for tile in sorted(scope.cube.tiles[label])]
+    tiling = scope.cube.layout.tiling
+    tiles = {tile for survey in aligned.surveys for tile in survey.tiles(tiling)}  # also those with only water
+    parts = [tiling.bounds(tile) for tile in sorted(tiles)]
     if bounds is not None:
         parts = [part.clipped(Bounds(*bounds)) for part in parts if part.touches(Bounds(*bounds))]
     with LazWriter(path, scope.crs) as writer:

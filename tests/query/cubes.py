@@ -11,6 +11,7 @@ from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.grid import Grid
 from coastgrid.geometry.tiles import Tiling
 from coastgrid.store.cube import Cube, Layout
+from coastgrid.store.project import write_project
 from coastgrid.store.workspace import Workspace
 from coastgrid.uncertainty.epoch import EpochErrors
 from coastgrid.uncertainty.model import ErrorModel
@@ -26,7 +27,7 @@ def build_cube(folder, surfaces, places=(SITE,), resolution=1.0, tile=(100, 125)
     tiling, bounds = Tiling(*tile), Bounds.union(places)
     tiles = sorted({each for place in places for each in tiling.touching(place.padded(-resolution / 2))})
     grid = Grid.covering(Bounds.union(map(tiling.bounds, tiles)), resolution)
-    folder.mkdir(parents=True, exist_ok=True)
+    write_project(Workspace.at(folder), {})
     cube = Cube.create(Workspace.at(folder), Layout(tuple(surfaces), grid, tiling, pyproj.CRS(crs).to_wkt()))
     for label, surface in surfaces.items():
         for each in tiles:
