@@ -9,6 +9,7 @@ import numpy as np
 
 from coastgrid.api.comparison import Comparison
 from coastgrid.api.heights import Heights
+from coastgrid.api.pdal_export import PdalExport
 from coastgrid.api.quality import Quality
 from coastgrid.api.shores import Shores
 from coastgrid.api.volumes import Volumes
@@ -31,7 +32,7 @@ class Registration:
     reason: str | None  # why it failed
 
 
-class Project(Heights, Volumes, Shores, Comparison, Quality):
+class Project(Heights, Volumes, Shores, Comparison, Quality, PdalExport):
     """The results in an output folder."""
 
     @property

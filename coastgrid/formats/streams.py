@@ -7,12 +7,9 @@ import gzip
 import io
 import posixpath
 import re
-import tempfile
-import threading
-import weakref
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
@@ -22,6 +19,7 @@ from urllib.parse import quote, unquote
 from coastgrid.errors import InputError
 from coastgrid.formats import remote
 from coastgrid.formats.remote import MissingError
+from coastgrid.formats.spool import Ranges, spooled
 
 MAX_UNPACKED = 100 * 10**9  # bytes in one packed file
 PDAL = "pdal:"
@@ -89,7 +87,7 @@ def open_binary(uri: str) -> BinaryIO:
     """The unpacked content, seekable."""
     with _failures(uri):
         if split_member(uri)[1] is not None or _is_gzip(uri):
-            return _spool(uri, stamp(uri), True).open()
+            return spooled((uri, stamp(uri), "unpacked"), _limited(uri, _unpacked(uri)))
         return _as_stored(uri)
 
 
@@ -112,8 +110,8 @@ def _as_stored(uri: str) -> BinaryIO:
         return Path(uri).open("rb")
     size, version = remote.status(uri)
     if size is None:
-        return _spool(uri, version, False).open()
-    return io.BufferedReader(_Ranges(size, lambda start, stop: remote.read_range(uri, start, stop)), 1 << 18)
+        return spooled((uri, version, "as stored"), _limited(uri, remote.download(uri)))
+    return io.BufferedReader(Ranges(size, lambda start, stop: remote.read_range(uri, start, stop)), 1 << 18)
 
 
 @lru_cache(maxsize=16)
@@ -153,56 +151,11 @@ def _check_size(uri: str, size: int) -> None:
         )
 
 
-class _Spool:
-    def __init__(self, uri: str, blocks: Iterator[bytes]) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115 - closed with the last reader
-        weakref.finalize(self, self._file.close)
-        self._lock = threading.Lock()
-        self._size = 0
-        for block in blocks:
-            self._size += len(block)
-            _check_size(uri, self._size)
-            self._file.write(block)
-
-    def open(self) -> BinaryIO:
-        return io.BufferedReader(_Ranges(self._size, self._read))
-
-    def _read(self, start: int, stop: int) -> bytes:
-        with self._lock:
-            self._file.seek(start)
-            return self._file.read(stop - start)
-
-
-@lru_cache(maxsize=4)
-def _spool(uri: str, _stamp: str, unpack: bool) -> _Spool:
-    return _Spool(uri, _unpacked(uri) if unpack else remote.download(uri))
-
-
-class _Ranges(io.RawIOBase):
-    """A file made of a function that gives ranges of bytes."""
-
-    def __init__(self, size: int, read: Callable[[int, int], bytes]) -> None:
-        self._size, self._read, self._position = size, read, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._position = max(0, offset + (0, self._position, self._size)[whence])
-        return self._position
-
-    def readinto(self, buffer: Any) -> int:
-        stop = min(self._position + len(buffer), self._size)
-        content = self._read(self._position, stop) if stop > self._position else b""
-        buffer[: len(content)] = content
-        self._position += len(content)
-        return len(content)
-
-    def readall(self) -> bytes:
-        return self.read(max(0, self._size - self._position)) or b""
+def _limited(uri: str, blocks: Iterator[bytes]) -> Iterator[bytes]:
+    size = 0
+    for block in blocks:
+        _check_size(uri, size := size + len(block))
+        yield block
 
 
 @contextmanager

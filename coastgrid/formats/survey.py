@@ -45,6 +45,7 @@ def probe(uri: str, options: ReadOptions | None = None) -> SurveyFile:
         _check_heights(name, np.array([header.centre[2] * height_scale + options.height_offset]))
     grids = installed_grids()
     stamps = [streams.stamp(each) for each in (uri.removeprefix(streams.PDAL), *header.companions)]
+    stamps.append(f"{header.count} {header.bounds}")  # tiles from one zip may share their name, size and time
     return SurveyFile(
         uri=uri,
         name=name,
