@@ -104,6 +104,7 @@ class Header:
     crs: str | None = None
     crs_problem: str = "has no CRS"
     height_scale: float | None = None  # where the file states it apart from its CRS
+    horizontal_scale: float | None = None  # likewise, for x and y
     datum_only: bool = False  # the CRS names a vertical datum, but its unit of height is not the file's word
     nodata: tuple[float, ...] = ()
     strays: int = 0

@@ -1,16 +1,18 @@
 """Where a cloud lies and how dense it is, judged so that stray points do not count."""
 
+import logging
 import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from coastgrid.formats.description import Header
+from coastgrid.formats.description import Header, SurveyFile
 from coastgrid.geometry.bounds import Bounds
+
+log = logging.getLogger("coastgrid")
 
 _NEIGHBOURS = 32  # enough to reach across scan lines
 _GAP = 20  # a stray lies this many times the size of the survey away from it
-_MAX_STRAYS = 100
 
 
 def describe_cloud(
@@ -24,8 +26,7 @@ def describe_cloud(
     trim = max(1, len(sample) // 100) if len(sample) >= 20 else 0
     ordered = np.sort(sample[:, :2], axis=0)
     core = Bounds.of(ordered[trim : len(ordered) - trim])
-    is_degrees = max(map(abs, core)) <= 360 and max(core.width, core.height) < 1
-    reach = core.padded(max(_GAP * max(core.width, core.height), 0.1 if is_degrees else 10_000))
+    reach = _reach(core)
     slack = header.bounds.padded(max(core.width, core.height) / 100)  # headers round their bounds
     wrong = not _holds(slack, Bounds.of(sample))
     if wrong or not _holds(reach, header.bounds):
@@ -36,6 +37,31 @@ def describe_cloud(
             header.notes.append("The bounds in its header are wrong; those of its points are used.")
     header.spacing = _spacing(sample[reach.contains(sample[:, 0], sample[:, 1])], header.bounds, count)
     return header
+
+
+def strays_in(xyz: np.ndarray, file: SurveyFile) -> np.ndarray | None:
+    """Which points of a chunk are strays: those that the probe found, or a few that header and sample both hid."""
+    size = max(file.bounds.width, file.bounds.height)
+    reach = file.bounds.padded(size / 100 + 1e-9) if file.strays else _reach(file.bounds)
+    if _holds(reach, Bounds.of(xyz)):
+        return None
+    far = ~reach.contains(xyz[:, 0], xyz[:, 1])
+    if file.strays:
+        return far
+    if far.sum() > _most_strays(len(xyz)):
+        return None
+    log.warning("%s: %d stray point(s), far from all others, are treated as withheld.", file.name, far.sum())
+    return far
+
+
+def _reach(core: Bounds) -> Bounds:
+    size = max(core.width, core.height)
+    is_degrees = max(map(abs, core)) <= 360 and size < 1
+    return core.padded(max(_GAP * size, 0.1 if is_degrees else 10_000))
+
+
+def _most_strays(count: int) -> int:
+    return min(100, max(1, count // 100))
 
 
 def _holds(outer: Bounds, inner: Bounds) -> bool:
@@ -50,7 +76,7 @@ def _true_bounds(chunks: Iterable[np.ndarray], reach: Bounds, count: int) -> tup
         near += [Bounds.of(xyz[inside])] if inside.any() else []
         far += [] if inside.all() else [Bounds.of(xyz[~inside])]
         strays += int((~inside).sum())
-    if strays > min(_MAX_STRAYS, max(1, count // 100)):
+    if strays > _most_strays(count):
         return Bounds.union(near + far), 0
     return Bounds.union(near), strays
 

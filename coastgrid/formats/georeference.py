@@ -60,6 +60,8 @@ def check_place(name: str, crs: str, header: Header, options: ReadOptions) -> li
     projected = horizontal(crs).is_projected
     if projected and abs(x) <= 360 and abs(y) <= 180 and 0 < header.spacing < 0.002 and header.bounds.width < 5:
         raise InputError(f"{fault}: they look like degrees. {override}; EPSG:4326 is WGS 84.{trust}")
+    if header.horizontal_scale and not math.isclose(header.horizontal_scale, unit_of(crs), rel_tol=1e-4):
+        raise InputError(f"{fault}: its header says they are {unit_name(header.horizontal_scale)}. {override}.{trust}")
     if away <= NEAR:
         return []
     if distance_outside(crs, y, x) == 0:

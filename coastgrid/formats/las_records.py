@@ -3,6 +3,7 @@
 import bisect
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import accumulate
 from typing import BinaryIO
 
@@ -17,6 +18,7 @@ from coastgrid.formats.streams import size_of
 AGAIN = "Copy or download it again."
 _BLOCK = 50_000  # records; so few are converted while they are still in the processor's cache
 _FETCH = 8 << 20  # bytes in one read, which may be a request to a server
+_SLACK = 16  # bytes that a writer may leave after the last chunk
 _LAYERS = ("XY_RETURNS_CHANNEL", "Z", "CLASSIFICATION", "FLAGS", "INTENSITY", "POINT_SOURCE_ID", "RGB")
 _WANTED = sum(getattr(lazrs, f"SELECTIVE_DECOMPRESS_{layer}") for layer in _LAYERS)
 
@@ -41,9 +43,12 @@ class Records:
                 f"{self.name} is cut off: it holds {held:,} of the {header.point_count:,} points in its header. {AGAIN}"
                 + ("" if rest else f" If you know that the header is wrong, use {option('recount=true')}.")
             )
+        count = min(held, header.point_count)
+        if count > 16 and self._is_blank(count - 4, count):  # a download that reserved its room and stopped
+            raise InputError(f"{self.name} is cut off: its last points are all zeros. {AGAIN}")
         if held <= header.point_count:
             return held
-        if not next(self.blocks(held - 1, held)).tobytes().strip(b"\0"):
+        if self._is_blank(held - 1, held):
             return header.point_count  # padding
         if rest and not recount:
             raise InputError(
@@ -62,6 +67,9 @@ class Records:
             block = np.frombuffer(self._bytes(min(4 * _BLOCK, stop - first) * self.dtype.itemsize), self.dtype)
             yield from (block[index : index + _BLOCK] for index in range(0, len(block), _BLOCK))
 
+    def _is_blank(self, start: int, stop: int) -> bool:
+        return not next(self.blocks(start, stop)).tobytes().strip(b"\0")
+
     def _bytes(self, size: int) -> bytes:
         content = self.stream.read(size)
         if len(content) < size:
@@ -75,15 +83,32 @@ class ChunkedRecords(Records):
     def __init__(self, name: str, stream: BinaryIO, header: laspy.LasHeader, description: bytes) -> None:
         super().__init__(name, stream, header)
         self.description, self.laz = description, lazrs.LazVlr(description)
-        try:
-            stream.seek(header.offset_to_point_data)
-            table = lazrs.read_chunk_table(stream, self.laz)
-        except lazrs.LazrsError:
-            raise InputError(f"{name} is cut off: the index at the end of a LAZ file is missing. {AGAIN}") from None
+        table = self._table()
         offsets = accumulate((size for _, size in table), initial=header.offset_to_point_data + 8)
         whole = [(points, size, at) for (points, size), at in zip(table, offsets, strict=False)]
         self.chunks = [chunk for chunk in whole if chunk[0] and chunk[1] > self.dtype.itemsize]
         self.starts = list(accumulate((points for points, _, _ in self.chunks), initial=0))
+
+    def _table(self) -> list[tuple[int, int]]:
+        """Points and bytes of each chunk. They must fill the room between the header and this table."""
+        start, size = self.header.offset_to_point_data, size_of(self.stream)
+        if size <= start + 16 and not self.header.point_count:
+            return []
+        self.stream.seek(start)
+        (place,) = struct.unpack("<q", self._bytes(8))
+        if place == -1:  # a writer that could not seek put it last
+            self.stream.seek(size - 8)
+            (place,) = struct.unpack("<q", self._bytes(8))
+        if start + 8 <= place <= size - 8:
+            self.stream.seek(place)
+            version, chunks = struct.unpack("<II", self._bytes(8))
+            if version == 0 and chunks <= 1 + (place - start) // 4:
+                with suppress(lazrs.LazrsError):
+                    self.stream.seek(start)
+                    table = lazrs.read_chunk_table(self.stream, self.laz)
+                    if 0 <= place - start - 8 - sum(length for _, length in table) <= _SLACK:
+                        return table
+        raise InputError(f"{self.name} is cut off: the index at the end of a LAZ file is missing or wrong. {AGAIN}")
 
     def true_count(self, recount: bool) -> int:
         if not self.chunks or self.laz.uses_variable_size_chunks():

@@ -3,6 +3,7 @@
 import http.client
 import os
 import re
+import time
 import urllib.error
 import urllib.request
 from base64 import b64encode
@@ -15,6 +16,7 @@ from urllib.parse import quote, unquote, urlsplit, urlunsplit
 from coastgrid.errors import InputError
 
 TIMEOUT = 60  # seconds of silence from a web server
+PAUSES = 0.2, 1.0, 4.0  # before asking a busy one again
 OBJECT_STORES = ("s3", "gs", "az", "abfs", "abfss")
 
 
@@ -91,6 +93,16 @@ def _get(url: str, byte_range: str | None) -> Any:
     if parts.username:
         login = b64encode(unquote(f"{parts.username}:{parts.password or ''}").encode()).decode()
         request.add_unredirected_header("Authorization", f"Basic {login}")
+    for pause in PAUSES:
+        try:
+            return urllib.request.urlopen(request, timeout=TIMEOUT)
+        except urllib.error.HTTPError as error:
+            if error.code not in (429, 500, 502, 503, 504):
+                raise
+            error.close()
+        except ConnectionResetError:
+            pass
+        time.sleep(pause)
     return urllib.request.urlopen(request, timeout=TIMEOUT)
 
 

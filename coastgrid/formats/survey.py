@@ -12,6 +12,7 @@ from coastgrid.errors import InputError
 from coastgrid.formats import georeference, streams
 from coastgrid.formats.datums import converted_heights, datum_notes, height_converter, installed_grids
 from coastgrid.formats.description import Header, Part, ReadOptions, SurveyFile, option
+from coastgrid.formats.extent import strays_in
 from coastgrid.formats.georeference import HEIGHTS
 from coastgrid.formats.sources import TEXT
 from coastgrid.formats.text import read_text
@@ -73,7 +74,7 @@ def parts(file: SurveyFile) -> list[Part]:
 
 
 def read_points(file: SurveyFile, part: Part, crs: str | None) -> Iterator[Points]:
-    """All points of a part, in `crs` and metres. Strays, and points that `crs` cannot hold, come as withheld."""
+    """All points of a part, in `crs` and metres. Strays come as withheld."""
     converter = height_converter(file, crs)
     for points in _module(file.reader).read(file, part):
         xyz = points.xyz
@@ -81,9 +82,9 @@ def read_points(file: SurveyFile, part: Part, crs: str | None) -> Iterator[Point
             xyz[:, [0, 1]] = xyz[:, [1, 0]]
         x, y, z = xyz.T
         near: slice | np.ndarray = slice(None)
-        if file.strays:
-            near = file.bounds.padded(max(file.bounds.width, file.bounds.height) / 100).contains(x, y)
-            _withhold(points, ~near)
+        if (strays := strays_in(xyz, file)) is not None:
+            near = ~strays
+            _withhold(points, strays)
         if file.options.nodata is not None:
             _withhold(points, np.isclose(z, file.options.nodata, rtol=1e-7, atol=0))
         if file.height_scale != 1:
@@ -137,6 +138,10 @@ def _reader_for(uri: str, name: str) -> str:
         raise InputError(f"{name} is empty (0 bytes). Copy or download it again, or leave it out.")
     if letters.lower().startswith((b"<!doctype html", b"<html")):
         raise InputError(f"{name} is a web page, not a survey. Download the file that it links to.")
+    if head.startswith((b"PK\x03\x04", b"\x1f\x8b", b"7z\xbc\xaf", b"Rar!")) or head[257:262] == b"ustar":
+        raise InputError(
+            f"{name} is an archive or spreadsheet. Unpack it or save it as CSV; only .zip and .gz are opened."
+        )
     if head.startswith(b"LASF") or suffix in (".las", ".laz"):
         return "las"
     if re.match(rb"ply\s", head) or suffix == ".ply":
@@ -188,8 +193,7 @@ def _reproject(file: SurveyFile, points: Points, crs: str) -> None:
     x, y = move.transform(points.xyz[:, 0], points.xyz[:, 1])
     lost = ~(np.isfinite(x) & np.isfinite(y))
     if lost.any():
-        if lost.sum() > file.strays:
+        if not points.attribute("withheld")[lost].all():
             raise InputError(f"{file.name} has points that the project's CRS cannot hold. Check its CRS and --crs.")
         x[lost], y[lost] = move.transform(*file.bounds.centre)
-        _withhold(points, lost)
     points.xyz[:, 0], points.xyz[:, 1] = x, y

@@ -81,7 +81,7 @@ def describe(uri: str, options: ReadOptions) -> Header:
     if layout.heading("x")[0] in cells.LONGITUDES:
         header.crs_problem = "is in longitude and latitude, but names no CRS (EPSG:4326 is WGS 84)"
     name, unit = layout.heading("z")
-    header.height_scale = unit
+    header.height_scale, header.horizontal_scale = unit, layout.heading("x")[1]
     if name in ("depth", "diepte") and not options.depths:
         if header.centre[2] > 0:
             raise InputError(f"{cloud.name} holds depths. Use {option('depths=true')}, or columns= for heights.")

@@ -89,6 +89,23 @@ def test_a_stray_point_is_withheld_and_moves_nothing(tmp_path, count):
     assert np.flatnonzero(read_cloud(file.uri).attribute("withheld")).tolist() == [count // 4]
 
 
+def test_a_stray_that_the_header_hides_is_withheld_too(tmp_path):
+    xyz = cloud(120_000)
+    honest = write_las(tmp_path / "a.las", xyz).read_bytes()[179:227]
+    xyz[30_000, 1] += 1e6
+    patch(write_las(tmp_path / "a.las", xyz), 179, honest)
+    assert np.flatnonzero(read_cloud(tmp_path / "a.las").attribute("withheld")).tolist() == [30_000]
+
+
+@pytest.mark.parametrize("name", ["a.las", "a.laz"])
+def test_a_download_that_ends_in_zeros_is_refused(tmp_path, name):
+    path = write_las(tmp_path / name, cloud())
+    half = path.stat().st_size // 2
+    patch(path, half, bytes(path.stat().st_size - half))
+    with pytest.raises(InputError, match="cut off"):
+        probe(str(path))
+
+
 def test_a_second_site_is_not_taken_for_strays(tmp_path):
     xyz = cloud(30_000)
     xyz[15_000:15_200, 0] += 50_000

@@ -1,4 +1,5 @@
 import gzip
+import itertools
 import re
 import threading
 import zipfile
@@ -98,6 +99,13 @@ class Ranged(Plain):
         self.wfile.write(content[start : last + 1])
 
 
+class Busy(Ranged):
+    answers = itertools.count()
+
+    def do_GET(self):
+        return self.send_error(503) if next(self.answers) == 3 else super().do_GET()
+
+
 @contextmanager
 def serving(folder, handler):
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(handler, directory=folder)) as server:
@@ -108,7 +116,7 @@ def serving(folder, handler):
             server.shutdown()
 
 
-@pytest.mark.parametrize("handler", [Plain, Ranged])
+@pytest.mark.parametrize("handler", [Plain, Ranged, Busy])
 def test_web_addresses(tmp_path, handler):
     write_las(tmp_path / "a é.laz", cloud())
     FORMS["zipped ASCII grid"](tmp_path, plane)
