@@ -6,8 +6,8 @@ from typing import Any
 from coastgrid.geometry.tiles import Tile
 from coastgrid.stages.errors import Keys, fit_errors, keys_around, stable_in_both, surface_of
 from coastgrid.stages.work import Task, Work
-from coastgrid.store.cube import NAME, Cube
-from coastgrid.store.records import Records, key_of
+from coastgrid.store.cube import Cube
+from coastgrid.store.records import key_of
 from coastgrid.uncertainty.change import ChangeSums, significance
 from coastgrid.uncertainty.epoch import EpochErrors
 from coastgrid.uncertainty.model import level_of_detection
@@ -33,7 +33,8 @@ def difference(
             inputs = [keys_around(tiles[each], tile) for each in labels]
             key = key_of(cube.shard_name("sigma", label, tile), reference, errors, inputs)
             tasks.append(Task(f"{label}/{layout.tiling.name(tile)}", key, (cube, tile, label, errors, reference)))
-    _remove_stale(cube, tiles, {task.slot for task in tasks})
+    written = [(label, tile) for label in layout.labels for tile in tiles[label]]
+    work.discard(STAGE, tasks, cube.shards_except(["sigma", *CHANGE_LAYERS], written))
     sums = dict.fromkeys(layout.labels[1:], ChangeSums())
     for task, result in zip(tasks, work.run(STAGE, _write_tile, tasks), strict=True):
         if result:
@@ -61,14 +62,3 @@ def _write_tile(cube: Cube, tile: Tile, label: str, errors: dict[str, EpochError
     for layer, values in zip(CHANGE_LAYERS, (dh, lod, significant), strict=True):
         cube.write(layer, label, tile, values)
     return ChangeSums.of(dh, lod, significant, stable_in_both(cube, (earlier, label), reference, grid)).to_json()
-
-
-def _remove_stale(cube: Cube, tiles: Keys, slots: set[str]) -> None:
-    """Records first: a record without its shard would pass for finished work."""
-    records = Records(cube.workspace, STAGE)
-    for slot, keys in records.keys().items():
-        if slot not in slots:
-            records.forget(slot, keys)
-    for layer in "sigma", *CHANGE_LAYERS:
-        wanted = {cube.shard_name(layer, label, tile) for label in cube.layout.labels for tile in tiles[label]}
-        cube.workspace.delete(*set(cube.workspace.names(f"{NAME}/{layer}/c")) - wanted)

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from coastgrid.align.robust import nmad
 from coastgrid.geometry.grid import Grid
 from coastgrid.geometry.tiles import Tile
 from coastgrid.stages.work import Task, Work
@@ -18,6 +19,7 @@ from coastgrid.uncertainty.sample import draw, halvings_for, lattice_sample, pac
 
 Keys = Mapping[str, Mapping[Tile, str]]
 Pair = tuple[str, str]  # an epoch paired with itself stands for all its ground
+_LEAST_OFFSET = 0.02  # metres, for a warning
 log = logging.getLogger("coastgrid")
 
 
@@ -37,6 +39,13 @@ def fit_errors(
             "surface alone, and may be too small.",
             ", ".join(alone),
         )
+    for (earlier, later), sample in pairs.items():
+        if abs(offset := float(np.median(sample["dh"]))) > max(nmad(sample["dh"]), _LEAST_OFFSET):
+            log.warning(
+                "On stable ground %s minus %s is %+.2f m. That counts as error: it raises the level of detection "
+                "and the intervals of volumes. Registration would remove it.",
+                *(later, earlier, offset),
+            )
     return ErrorModel.fit(pairs, alone, precision, cube.layout.grid.resolution)
 
 
@@ -67,6 +76,7 @@ def _samples(
     for tile, here in sorted(present.items()):
         key = key_of(reference, [(label, tiles[label][tile]) for pair in here for label in pair])
         counting.append(Task(name(tile), key, (cube, tile, here, reference)))
+    work.discard(f"{stage}-count", counting, ())
     counts = dict(zip(sorted(present), work.run(f"{stage}-count", _count, counting), strict=True))
     cells = {(pair, tile): count for tile in counts for pair, count in zip(present[tile], counts[tile], strict=True)}
     totals = Counter[Pair]()
@@ -77,6 +87,7 @@ def _samples(
         halvings = halvings_for(totals[pair])
         key = key_of(reference, halvings, [keys_around(tiles[label], tile) for label in pair])
         sampling.append(Task(f"{'_'.join(pair)}/{name(tile)}", key, (cube, tile, pair, reference, halvings)))
+    work.discard(f"{stage}-sample", sampling, ())
     parts: dict[Pair, list[str]] = {pair: [] for pair in pairs}
     for task, part in zip(sampling, work.run(f"{stage}-sample", _sample, sampling), strict=True):
         parts[task.arguments[2]].append(part)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from coastgrid.align.robust import biweight, nmad
+
 BAND = 8  # cells to either side of the profile, and beyond its ends
 _FEWEST = 30
 _TUKEY = 4.685
@@ -43,9 +45,8 @@ def match_profile(first: np.ndarray, second: np.ndarray, use: np.ndarray, resolu
         if known.sum() < _FEWEST:
             return None
         rows, residuals = design[known], residuals[known]
-        centred = residuals - np.median(residuals)
-        spread = max(1.4826 * np.median(np.abs(centred)), 1e-3)
-        weights = np.maximum(1 - (centred / (_TUKEY * spread)) ** 2, 0) ** 2
+        spread = max(nmad(residuals), 1e-3)
+        weights = biweight(residuals - np.median(residuals), _TUKEY * spread)
         # The ridge holds a shift that the ground leaves loose.
         inverse = np.linalg.inv(rows.T @ (weights[:, None] * rows) + np.diag([spread**2, spread**2, 0, 1e-9]) / 4)
         step = inverse @ (rows.T @ (weights * residuals))
@@ -62,6 +63,7 @@ def match_profile(first: np.ndarray, second: np.ndarray, use: np.ndarray, resolu
 
 
 def _agree(one: np.ndarray, other: np.ndarray) -> bool:
-    known = np.isfinite(other)
+    if (known := np.isfinite(other)).sum() < _FEWEST:
+        return False
     one, other = one[known] - one[known].mean(), other[known] - other[known].mean()
     return bool(one @ other > 0.5 * np.sqrt((one @ one) * (other @ other)))

@@ -11,6 +11,7 @@ from coastgrid.uncertainty.terrain import Terrain
 from coastgrid.uncertainty.variance import cell_variance
 
 Z95 = 1.959964
+CEILING = 2  # times the typical sigma
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class EpochErrors:
     @property
     def ceiling(self) -> float:
         """The largest sigma that is taken as correlated. The large errors at walls and in bushes do not carry far."""
-        return 2 * self.typical
+        return CEILING * self.typical
 
     def sigma(self, grid: Grid, padded: np.ndarray, count: np.ndarray) -> np.ndarray:
         """`padded` is the elevation with one cell of halo."""

@@ -1,4 +1,4 @@
-"""The error model of a project, fitted on stable ground (after Hugonnet et al. 2022)."""
+"""The error model of a project, fitted on stable ground."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from coastgrid.uncertainty.areas import PairErrors
-from coastgrid.uncertainty.epoch import Z95, EpochErrors
+from coastgrid.uncertainty.epoch import CEILING, Z95, EpochErrors
 from coastgrid.uncertainty.precision import Precision
 from coastgrid.uncertainty.variance import assumed_terms, cell_variance, fit_terms, own_noise
-from coastgrid.uncertainty.variogram import LENGTHS, covariogram, fit_sills
+from coastgrid.uncertainty.variogram import LENGTHS, fit_sills
 
 FEWEST_CELLS = 200  # of stable ground, for a pair to be used
 _ASSUMED_SILLS = 0.25 * np.append(np.isin(LENGTHS, (4, 32)), 1)
@@ -35,16 +35,7 @@ class ErrorModel:
         variances = {pair: _variances(pair, sample, terms) for pair, sample in pairs.items()}
         variances |= {(label, label): _variances((label, label), sample, terms) for label, sample in alone.items()}
         typical = {label: _typical(label, variances) for label in terms}
-        seen, shares = {}, {}
-        for pair, sample in pairs.items():
-            sigma = np.sqrt(sum(variances[pair]))
-            seen[pair] = covariogram(sample["x"], sample["y"], sample["dh"] / sigma)
-            earlier, later = (
-                float(np.mean(np.minimum(np.sqrt(variance), 2 * typical[label]) / sigma)) ** 2
-                for label, variance in zip(pair, variances[pair], strict=True)
-            )
-            shares[pair] = earlier, later
-        sills = (fit_sills(seen, shares) if pairs else {}) | dict.fromkeys(alone, _ASSUMED_SILLS)
+        sills = _sills(pairs, variances, typical) | dict.fromkeys(alone, _ASSUMED_SILLS)
         epochs = {
             label: EpochErrors(
                 calibrated=label not in alone,
@@ -86,6 +77,28 @@ def _variances(pair: tuple[str, str], sample: np.ndarray, terms: Mapping[str, np
 def _typical(label: str, variances: Mapping[tuple[str, str], list[np.ndarray]]) -> float:
     own = np.concatenate([both[pair.index(label)] for pair, both in variances.items() if label in pair])
     return float(np.sqrt(np.median(own))) if len(own) else 0.0
+
+
+def _sills(
+    pairs: Mapping[tuple[str, str], np.ndarray],
+    variances: Mapping[tuple[str, str], list[np.ndarray]],
+    typical: Mapping[str, float],
+) -> dict[str, np.ndarray]:
+    """An epoch takes the variograms of its pairs, and most of those in which its own errors dominate."""
+    seen: dict[str, list[tuple[np.ndarray, float]]] = {}
+    for pair, sample in pairs.items():
+        sigma = np.sqrt(sum(variances[pair]))
+        shares = [
+            float(np.mean(np.minimum(np.sqrt(variance), CEILING * typical[label]) / sigma)) ** 2
+            for label, variance in zip(pair, variances[pair], strict=True)
+        ]
+        sills = fit_sills(sample["x"], sample["y"], sample["dh"] / sigma) / sum(shares)
+        for label, share in zip(pair, shares, strict=True):
+            seen.setdefault(label, []).append((sills, share**2 * len(sample)))
+    return {
+        label: sum(sills * weight for sills, weight in own) / np.sum([weight for _, weight in own])
+        for label, own in seen.items()
+    }
 
 
 def _rounded(values: Any) -> tuple[float, ...]:

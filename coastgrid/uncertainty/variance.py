@@ -70,12 +70,12 @@ def fit_terms(samples: Mapping[tuple[str, str], np.ndarray], resolution: float) 
             right[place] += scaled.T @ (variance / total + _excess(square / total, tail=step >= 4))
         # What the pairs cannot tell apart goes to the epochs in proportion to their own noise.
         ridge = 1e-6 * np.diag(normal) * np.repeat(np.minimum(noise.max() / noise, 1e3), TERMS)
-        terms = solve_non_negative(normal + prior + np.diag(ridge), right)
+        terms = _solve_non_negative(normal + prior + np.diag(ridge), right)
         fitted = [design @ terms[place] for design, place in zip(designs, places, strict=True)]
     return dict(zip(labels, terms.reshape(-1, TERMS), strict=True))
 
 
-def solve_non_negative(normal: np.ndarray, right: np.ndarray) -> np.ndarray:
+def _solve_non_negative(normal: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Normal equations. An unknown that nothing bears on is zero."""
     scale = np.sqrt(np.where(np.diag(normal) > 0, np.diag(normal), 1))
     root = linalg.cholesky(normal / np.outer(scale, scale) + 1e-10 * np.eye(len(right)))

@@ -1,12 +1,9 @@
 """How errors hang together over distance: nested Gaussian variograms with fixed lengths of 1, 2, 4... cells."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
-
 import numpy as np
+from scipy import optimize
 
 from coastgrid.uncertainty.blocks import Blocks
-from coastgrid.uncertainty.variance import solve_non_negative
 
 LENGTHS = 2.0 ** np.arange(14)  # cells
 _CLIP = 4.0  # standard scores; beyond lies change that the stable mask let through
@@ -15,25 +12,34 @@ _FIRST_OFFSETS = ((1, 0), (0, 1)), ((1, 1), (1, -1))
 _WIDEST = 0.3  # a length over which the sample's mean keeps more of the variance cannot be told from a bias
 
 
-class Covariogram(NamedTuple):
-    """Mean products of the standard scores of one pair of epochs."""
-
-    lags: np.ndarray  # cells
-    covariance: np.ndarray
-    error: np.ndarray  # standard error of each
-    design: np.ndarray  # (lags, lengths): what a unit sill of each length would show
-    variance: float
-    mean: float
-
-
-def covariogram(x: np.ndarray, y: np.ndarray, scores: np.ndarray) -> Covariogram:
-    """Sums over blocks bring every pair of cells into play at the cost of a few sorts."""
+def fit_sills(x: np.ndarray, y: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """The variance of standard scores at each of `LENGTHS`, and last their squared bias. `x` and `y` count cells."""
     clipped = np.clip(scores, -_CLIP, _CLIP).astype(float)
-    mean = float(clipped.mean())
-    blocks = Blocks.joined([Blocks(0, x, y, np.column_stack([clipped - mean, np.ones(len(x))]))])
+    rows, in_mean = _covariances(x, y, clipped - clipped.mean())
+    lags, covariance, error, blur = rows.T
+    widths = LENGTHS**2 + blur[:, None]
+    # Taking out the mean lowers every covariance by the variance of that mean.
+    design = LENGTHS**2 / widths * np.exp(-0.5 * lags[:, None] ** 2 / widths) - in_mean
+    seen = (in_mean < _WIDEST) & (lags.max(initial=0) >= LENGTHS)
+    # With a nugget, the sills add up to the variance, which keeps each of them within bounds.
+    design = np.vstack([np.c_[design[:, seen], np.zeros(len(lags))], np.append(1 - in_mean[seen], 1)])
+    weights = 1 / np.append(np.hypot(error, 0.05 * covariance), 0.01)
+    sills = np.zeros(len(LENGTHS))
+    sills[seen] = optimize.nnls(design * weights[:, None], np.append(covariance, clipped.var()) * weights, maxiter=999)[
+        0
+    ][:-1]
+    return np.append(sills, clipped.mean() ** 2)
+
+
+def _covariances(x: np.ndarray, y: np.ndarray, centred: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of lag, covariance, its standard error and the lag's blur; and each length's share in the sample's mean.
+
+    Sums over blocks bring every pair of cells into play at the cost of a few sorts.
+    """
+    blocks = Blocks.joined([Blocks(0, x, y, np.column_stack([centred, np.ones(len(x))]))])
     rows, in_mean = [], np.zeros(len(LENGTHS))
     for level, length in enumerate(LENGTHS):
-        # Sparse blocks make short lengths costly, and their share in the mean is next to nothing.
+        # Among many blocks this is costly, and the share is next to nothing.
         if level + 1 < len(LENGTHS) and len(blocks) < 5000:
             in_mean[level + 1] = blocks.correlated_square(1, 2) / len(x) ** 2
         for offsets in _OFFSETS if level else _FIRST_OFFSETS + _OFFSETS:
@@ -44,31 +50,4 @@ def covariogram(x: np.ndarray, y: np.ndarray, scores: np.ndarray) -> Covariogram
                 error = np.sqrt(max(np.sum(products**2), 0.01 * pairs.sum())) / pairs.sum()
                 rows.append((lag, products.sum() / pairs.sum(), error, (length**2 - 1) / 6))
         blocks = blocks.coarser()
-    lags, covariance, error, blur = np.reshape(rows, (-1, 4)).T
-    widths = LENGTHS**2 + blur[:, None]
-    # Taking out the mean lowers every covariance by the variance of that mean.
-    design = LENGTHS**2 / widths * np.exp(-0.5 * lags[:, None] ** 2 / widths) - in_mean
-    design *= (in_mean < _WIDEST) & (lags.max(initial=0) >= LENGTHS)
-    return Covariogram(lags, covariance, np.hypot(error, 0.05 * covariance), design, float(clipped.var()), mean)
-
-
-def fit_sills(
-    seen: Mapping[tuple[str, str], Covariogram], shares: Mapping[tuple[str, str], tuple[float, float]]
-) -> dict[str, np.ndarray]:
-    """By epoch, the share of its variance at each of `LENGTHS`, and last the share that is one bias throughout.
-
-    `shares` say how much of a pair's variance each of its epochs brings.
-    """
-    labels, size = sorted({label for pair in seen for label in pair}), len(LENGTHS) + 1
-    normal, right = np.zeros((len(labels) * size,) * 2), np.zeros(len(labels) * size)
-    for pair, found in seen.items():
-        design = np.zeros((len(found.lags) + 1, size))
-        design[:-1, :-1], design[-1, -1] = found.design / found.error[:, None], 1e3
-        observed = np.append(found.covariance / found.error, 1e3 * found.mean**2)
-        both = np.hstack([share * design for share in shares[pair]])
-        place = np.concatenate([labels.index(label) * size + np.arange(size) for label in pair])
-        normal[np.ix_(place, place)] += both.T @ both
-        right[place] += both.T @ observed
-        # What the pairs cannot tell apart is the same share of each epoch.
-        normal[place, place] += 1e-4 * np.outer(shares[pair], np.sum(design**2, axis=0)).ravel()
-    return dict(zip(labels, solve_non_negative(normal, right).reshape(-1, size), strict=True))
+    return np.reshape(rows, (-1, 4)), in_mean
