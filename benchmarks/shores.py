@@ -106,6 +106,8 @@ def marengo(data: Path, out: Path) -> None:
     command("transects", folder, "--transects", site / "mar_transects.gpkg", "--out", lines[1])
     rates = table("rates", folder, *lines, "--level", level, "--plot", out / "rates.png", "--plots", out / "plots")
     print(rates[["transect", "dates", "NSM", "NCI", "SCE", "LRR", "LCI", "reason"]].round(2).to_string(index=False))
+    steps = table("dunes", folder, *lines, "--level", level, "--retreat").groupby("feature")["largest_step_m"]
+    print("transects on which a feature jumps over 10 m:", steps.apply(lambda step: int((step > 10).sum())).to_dict())
     cube = xr.open_zarr(folder / "cube.zarr", chunks=None)
     places = table("rates", folder, *lines, "--level", level, "--positions")
     x, y, distance = (places[name].to_numpy().reshape(len(rates), -1) for name in ("x", "y", "distance_m"))
@@ -130,7 +132,7 @@ def marengo(data: Path, out: Path) -> None:
     change.dropna("x", how="all").dropna("y", how="all").plot(ax=axes, cmap="RdBu", vmin=-2, vmax=2)
     axes.plot(x[:, 0], y[:, 0], "k.", x[:, -1], y[:, -1], "gx")
     for name, movement, line in zip(rates["transect"], rates["NSM"], transects.geometry, strict=True):
-        axes.annotate(f"{name}: {movement:+.1f} m", line.coords[-1], fontsize=8)
+        axes.annotate(f"{name}: {movement:+.1f} m".replace("+nan m", "none"), line.coords[-1], fontsize=8)
     axes.set(aspect=1, title="Last minus first, with the first (dots) and last shoreline")
     figure.savefig(out / "marengo.png", dpi=110)
 

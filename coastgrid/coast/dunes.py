@@ -10,6 +10,7 @@ from coastgrid.coast.profile import NO_DATA, Place, Profile
 _SCALE = 2.5  # metres of smoothing: ripples and tussocks are smaller, and a dune's face is larger
 _BACK_DROP = 0.6  # metres by which the ground must fall behind a crest
 _HOLLOW = 0.05  # metres, about the noise of a survey: a front that sags less is a berm or a ramp
+_BUMP = 3 * _HOLLOW  # the lowest ridge
 _SWASH = 0.5  # metres above the level, in which steps and runnels are the work of waves
 _CLIFF_SLOPE = 0.36  # 20 degrees
 _CLIFF_HEIGHT = 1.5  # metres
@@ -58,22 +59,27 @@ def find_landforms(profile: Profile, level: float) -> Landforms:
 
 def _foredune(land: _Land, level: float) -> tuple[int | str, int | str]:
     """The most seaward ridge that has a hollow front, and the foot of that front."""
-    z = land.smoothed(_SCALE / 2)
-    low_coast = (z.max() - level) / 5  # it has low dunes and a low swash
-    z = z[: np.flatnonzero(z >= min(level + min(_SWASH, low_coast), z.max()))[-1] + 2]
-    peaks = signal.find_peaks(z, prominence=max(min(_BACK_DROP, low_coast), 3 * _HOLLOW))[0][::-1].tolist()
+    whole = land.smoothed(_SCALE / 2)
+    low_coast = (whole.max() - level) / 5  # it has low dunes and a low swash
+    z = whole[: np.flatnonzero(whole >= min(level + min(_SWASH, low_coast), whole.max()))[-1] + 2]
+    peaks = signal.find_peaks(z, prominence=max(min(_BACK_DROP, low_coast), _BUMP))[0][::-1].tolist()
     crest = next((peak for peak in peaks if _toe(z, peak, _HOLLOW) is not None), None)
     toe = _toe(z, int(z.argmax()) if crest is None else crest, _HOLLOW)
     # A tree or a house behind a bank lifts the string over the bank, whose own foot then shows only from nearer.
     while toe is not None and (nearer := _toe(z, toe, _BACK_DROP)) is not None:
-        top = toe + int(z[toe:nearer].argmax())
-        crest, toe = top if z[top] - z[toe:top].min(initial=np.inf) >= 3 * _HOLLOW else crest, nearer
-    return (
-        "no ridge with lower ground behind it"
-        if crest is None
-        else _highest_near(land.z, crest, round(_SCALE / land.step)),
-        "no break of slope above the beach" if toe is None else toe,
-    )
+        crest, toe = _ridge(z, toe, nearer) or crest, nearer
+    # No beach holds a cliff. Its foot is then the toe, even in the swash.
+    if toe is not None and (faces := [face for face in _faces(whole, land.step) if face[0] >= toe]):
+        top, foot = faces[-1]
+        crest, toe = _ridge(whole, toe, foot) or crest, _toe(whole, top, _HOLLOW)
+    if crest is not None:
+        crest = _highest_near(land.z, crest, round(_SCALE / land.step))
+    return crest or "no ridge with lower ground behind it", toe or f"no break of slope above {level:g} m"
+
+
+def _ridge(z: np.ndarray, start: int, end: int) -> int | None:
+    top = start + int(z[start:end].argmax())
+    return top if z[top] - z[start : top + 1].min() >= _BUMP else None
 
 
 def _toe(z: np.ndarray, crest: int, least: float) -> int | None:
@@ -92,17 +98,22 @@ def _toe(z: np.ndarray, crest: int, least: float) -> int | None:
 def _cliff_top(land: _Land) -> int | str:
     """The shoulder of the most seaward steep face that is at least half as high as the highest."""
     z = land.smoothed(_SCALE / 2)
-    faces, _ = ndimage.label(-np.diff(z) / land.step >= _CLIFF_SLOPE)
-    spans = [(face.start, face.stop) for (face,) in ndimage.find_objects(faces)]
-    heights = np.array([z[top] - z[foot] for top, foot in spans])
-    if not spans or heights.max() < _CLIFF_HEIGHT:
+    if not (faces := _faces(z, land.step)):
         return f"no face of {_CLIFF_HEIGHT:g} m is steeper than 20 degrees"
-    top, foot = spans[np.flatnonzero(heights >= max(heights.max() / 2, _CLIFF_HEIGHT))[-1]]
+    heights = np.array([z[top] - z[foot] for top, foot in faces])
+    top, foot = faces[np.flatnonzero(heights >= heights.max() / 2)[-1]]
     if top * land.step < _SCALE:
         return "the face runs on past the landward end of the profile"
     behind = max(top - max(foot - top, 2) // 2, 0)
     stretch = land.z[behind : foot + 1]
     return behind + int(np.argmax(stretch - np.linspace(stretch[0], stretch[-1], len(stretch))))
+
+
+def _faces(z: np.ndarray, step: float) -> list[tuple[int, int]]:
+    """Top and foot of each high, steep face that looks to the sea."""
+    steep, _ = ndimage.label(-np.diff(z) / step >= _CLIFF_SLOPE)
+    spans = [(face.start, face.stop) for (face,) in ndimage.find_objects(steep)]
+    return [(top, foot) for top, foot in spans if z[top] - z[foot] >= _CLIFF_HEIGHT]
 
 
 def _taut(z: np.ndarray) -> np.ndarray:

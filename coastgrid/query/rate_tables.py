@@ -51,5 +51,8 @@ def retreat_table(landforms: pd.DataFrame, confidence: float) -> pd.DataFrame:
         table.insert(1, "feature", feature)
         table.insert(5, "retreat_m", -table["NSM"])
         table.insert(6, "height_change_m", np.where(table["dates"] >= 2, rise, np.nan))
+        found = rows.dropna(subset="distance_m")
+        steps = found.groupby("transect")["distance_m"].diff().abs().groupby(found["transect"]).max()
+        table.insert(7, "largest_step_m", steps.reindex(table["transect"]).to_numpy())
         parts.append(table)
     return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)

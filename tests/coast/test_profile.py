@@ -91,6 +91,8 @@ def test_a_tree_behind_a_bank_does_not_draw_the_toe_inland():
     bank = (0, 5), (290, 5), (294, 14), (298, 5), (316, 5), (320, 5.4), (328, 2), (380, -1)
     found = find_landforms(shaped(*bank), 0)
     assert (found.crest.distance, found.toe.distance) == pytest.approx((320, 328), abs=2)
+    assert find_landforms(shaped(*bank), 1.6).toe.distance == pytest.approx(328, abs=2)
+    assert "no break of slope above 2.5 m" in find_landforms(shaped(*bank), 2.5).toe.reason
 
 
 def test_a_plain_ramp_has_no_landforms():

@@ -50,4 +50,4 @@ def test_the_change_of_a_pair_is_the_cubes_own(finished):
     change = project.change()
     for name in "dh", "lod", "significant":
         np.testing.assert_array_equal(change[name], project.cube[name][1])
-    assert project.volume().net_m3 == pytest.approx(4 * change["dh"].sum(), rel=1e-4)
+    assert project.volume().net_m3 == pytest.approx(4 * change["dh"].sum().item(), rel=1e-4)

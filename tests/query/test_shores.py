@@ -129,6 +129,7 @@ def test_dunes_and_their_retreat(command, retreating, tmp_path):
     assert first["crest"] == pytest.approx(160, abs=1) and first["toe"] == pytest.approx(140, abs=2)
     retreat = table_of(command("dunes", retreating, "--transects", file, "--retreat")).set_index("feature")
     np.testing.assert_allclose(retreat["retreat_m"], [24, 24, np.nan], atol=0.01)
+    np.testing.assert_allclose(retreat["largest_step_m"], [16, 16, np.nan], atol=0.01)
     assert "no face" in retreat["reason"]["cliff_top"]
     assert command("rates", retreating, "--transects", file, "--plots", tmp_path / "plots")[0] == 0
     assert [path.name for path in (tmp_path / "plots").iterdir()] == ["transect______frac_.png"]
