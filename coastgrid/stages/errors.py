@@ -27,25 +27,14 @@ def fit_errors(
     work: Work, cube: Cube, tiles: Keys, precision: Mapping[str, Sequence[Precision]], reference: str
 ) -> ErrorModel:
     labels = cube.layout.labels
-    neighbours = set(itertools.pairwise(labels))
+    # Each epoch must be in a triangle of pairs, or its share of their errors could not be told.
+    neighbours = {*itertools.pairwise(labels), *itertools.pairwise(each for each in labels if each != reference)}
     wanted = [pair for pair in itertools.combinations(labels, 2) if pair in neighbours or reference in pair]
     samples = _samples(work, cube, tiles, wanted, reference, "errors")
     pairs = {pair: sample for pair, sample in samples.items() if len(sample) >= FEWEST_CELLS}
     lone = [(label, label) for label in labels if not any(label in pair for pair in pairs)]
     alone = {pair[0]: sample for pair, sample in _samples(work, cube, tiles, lone, reference, "noise").items()}
-    if alone and len(labels) > 1:
-        log.warning(
-            "No stable ground to measure the errors of %s on. Its sigma and lod come from the roughness of the "
-            "surface alone, and may be too small.",
-            ", ".join(alone),
-        )
-    for (earlier, later), sample in pairs.items():
-        if abs(offset := float(np.median(sample["dh"]))) > max(nmad(sample["dh"]), _LEAST_OFFSET):
-            log.warning(
-                "On stable ground %s minus %s is %+.2f m. That counts as error: it raises the level of detection "
-                "and the intervals of volumes. Registration would remove it.",
-                *(later, earlier, offset),
-            )
+    _warn(pairs, list(alone) if len(labels) > 1 else [])
     return ErrorModel.fit(pairs, alone, precision, cube.layout.grid.resolution)
 
 
@@ -62,6 +51,23 @@ def surface_of(cube: Cube, label: str, grid: Grid) -> tuple[np.ndarray, np.ndarr
 def stable_in_both(cube: Cube, pair: Sequence[str], reference: str, grid: Grid) -> np.ndarray:
     """An epoch is stable where it agrees with the reference, so the reference has no say."""
     return np.logical_and.reduce([cube.read("stable", label, grid) > 0 for label in pair if label != reference])
+
+
+def _warn(pairs: Mapping[Pair, np.ndarray], unmeasured: list[str]) -> None:
+    if unmeasured:
+        log.warning(
+            "No stable ground to measure the errors of %s on. Sigma and lod come from the roughness of the "
+            "surface alone, and may be too small.",
+            ", ".join(unmeasured),
+        )
+    offsets = {pair: float(np.median(sample["dh"])) for pair, sample in pairs.items()}
+    if biased := [pair for pair in pairs if abs(offsets[pair]) > max(nmad(pairs[pair]["dh"]), _LEAST_OFFSET)]:
+        earlier, later = max(biased, key=lambda pair: abs(offsets[pair]))
+        log.warning(
+            "On stable ground %s minus %s is %+.2f m. Such offsets count as error: they raise the level of detection "
+            "and the intervals of volumes. Registration removes them.",
+            *(later, earlier, offsets[earlier, later]),
+        )
 
 
 def _samples(

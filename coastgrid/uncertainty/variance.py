@@ -21,6 +21,7 @@ _BY_ROUGHNESS = slice(_BY_SLOPE.stop, _BY_SLOPE.stop + len(ROUGHNESSES) - 1)
 TERMS = _BY_ROUGHNESS.stop
 FLOOR = 0.001**2  # m²: surveys are stored to the millimetre
 
+_PULL = 0.3  # against 1 for the evidence of the differences
 _TAIL = 2.5, 6.0  # squared standard scores around 1.96²
 
 
@@ -53,26 +54,37 @@ def fit_terms(samples: Mapping[tuple[str, str], np.ndarray], resolution: float) 
     """
     labels = sorted({label for pair in samples for label in pair})
     noise = np.array([np.mean([own_noise(side) for side in _sides(samples, label)]) for label in labels])
-    designs = [_design(sample) for sample in samples.values()]
-    squares = [np.square(sample["dh"], dtype=float) for sample in samples.values()]
-    places = [np.concatenate([labels.index(label) * TERMS + np.arange(TERMS) for label in pair]) for pair in samples]
-    fitted = [
-        np.median(square) / 0.455 + design[:, _BY_ROUGHNESS].sum(1)
-        for square, design in zip(squares, designs, strict=True)
-    ]
-    prior = np.kron(np.eye(len(labels)), _continuity(resolution))
+    prior, terms = np.kron(np.eye(len(labels)), _continuity(resolution)), None
     for step in range(16):
         normal, right = np.zeros_like(prior), np.zeros(len(prior))
-        for design, square, place, variance in zip(designs, squares, places, fitted, strict=True):
-            total = variance + 2 * FLOOR
-            scaled = design / total[:, None]
-            normal[np.ix_(place, place)] += scaled.T @ scaled
-            right[place] += scaled.T @ (variance / total + _excess(square / total, tail=step >= 4))
+        for pair, sample in samples.items():
+            epochs = np.array([labels.index(label) for label in pair])
+            place = (TERMS * epochs[:, None] + np.arange(TERMS)).ravel()
+            left_part, right_part = _equations(
+                sample, None if terms is None else terms[place], noise[epochs], step >= 4
+            )
+            normal[np.ix_(place, place)] += left_part
+            right[place] += right_part
         # What the pairs cannot tell apart goes to the epochs in proportion to their own noise.
         ridge = 1e-6 * np.diag(normal) * np.repeat(np.minimum(noise.max() / noise, 1e3), TERMS)
         terms = _solve_non_negative(normal + prior + np.diag(ridge), right)
-        fitted = [design @ terms[place] for design, place in zip(designs, places, strict=True)]
-    return dict(zip(labels, terms.reshape(-1, TERMS), strict=True))
+    return dict(zip(labels, np.reshape(np.asarray(terms), (-1, TERMS)), strict=True))
+
+
+def _equations(
+    sample: np.ndarray, terms: np.ndarray | None, noise: np.ndarray, tail: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The normal equations of one pair for the next round."""
+    design, squares = _design(sample), np.square(sample["dh"], dtype=float)
+    roughness = sample["earlier"]["roughness"] + sample["later"]["roughness"]
+    variance = np.median(squares) / stats.chi2.median(1) + roughness if terms is None else terms @ design
+    total = variance + 2 * FLOOR
+    design /= total
+    # Differences alone can leave an epoch with no error at all. So on smooth ground each is drawn to its share.
+    smooth = roughness <= np.quantile(roughness, 0.25)
+    imbalance = design @ smooth / smooth.sum() * np.repeat([noise[1], -noise[0]], TERMS) / noise.sum()
+    pull = _PULL * len(sample) * np.outer(imbalance, imbalance)
+    return design @ design.T + pull, design @ (variance / total + _excess(squares / total, tail))
 
 
 def _solve_non_negative(normal: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -95,7 +107,7 @@ def _design(sample: np.ndarray) -> np.ndarray:
         columns += [np.ones(len(side)), 1 / np.maximum(side["count"], 1), side["count"] == 0]
         for values, knots in (steepness, _STEEP), (side["roughness"], _ROUGH):
             columns += [np.clip(values, low, high) - low for low, high in itertools.pairwise(knots)]
-    return np.column_stack(columns)
+    return np.array(columns, float)
 
 
 def _continuity(resolution: float) -> np.ndarray:
