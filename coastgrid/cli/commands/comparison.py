@@ -1,0 +1,117 @@
+"""`c2c` and `m3c2`."""
+
+import logging
+from typing import Annotated
+
+import typer
+
+import coastgrid
+from coastgrid.cli import asking as ask
+from coastgrid.cli import findings as show
+
+app = typer.Typer()
+Cloud = Annotated[str | None, typer.Option(metavar="FILE", help="Write the points with their results, as .laz.")]
+
+_VOLUMES = {
+    "lost_m3": "lost, m³",
+    "deposited_m3": "deposited, m³",
+    "significant_lost_m3": "significant loss, m³",
+    "significant_deposited_m3": "significant deposit, m³",
+    "significant_lost_m2": "significant loss, m²",
+    "significant_deposited_m2": "significant deposit, m²",
+    "area_m2": "surface compared, m²",
+    "unmatched_m2": "surface without a match, m²",
+}
+
+
+@app.command()
+def c2c(
+    folder: ask.Folder,
+    start: ask.Start = None,
+    end: ask.End = None,
+    points_of: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The epoch to measure from. Default: the earlier.")
+    ] = None,
+    max_distance: Annotated[
+        float | None, typer.Option(metavar="M", help="How far to search. Default: 30 point spacings, at least 5 m.")
+    ] = None,
+    cutoff: Annotated[float, typer.Option(metavar="M", help="Farther points give no height difference.")] = 1.0,
+    bounds: show.Window = None,
+    out: Cloud = None,
+    plot: ask.Plot = None,
+    as_json: show.Json = False,
+    workers: ask.Workers = None,
+    scheduler: ask.Scheduler = None,
+) -> None:
+    """Cloud-to-cloud distances before and after registration, and nearest-point height differences."""
+    project = coastgrid.open(folder, workers=workers, scheduler=scheduler)
+    result = project.c2c(
+        start, end, points_of=points_of, max_distance=max_distance, cutoff=cutoff, bounds=bounds, out=out
+    )
+    if as_json:
+        show.print_json(result)
+    else:
+        print(f"{result.points:,} points of {result.points_of}. dz is {result.end} minus {result.start}.")
+        print(f"Distances over {result.max_distance:g} m are left out, and for dz those over {result.cutoff:g} m.\n")
+        show.print_statistics("metres", {"before": result.before, "after": result.after, "dz": result.dz})
+    _wrote(out)
+    if plot is not None:
+        coastgrid.plot(result.histogram, plot)
+
+
+@app.command()
+def m3c2(
+    folder: ask.Folder,
+    start: ask.Start = None,
+    end: ask.End = None,
+    radius: Annotated[
+        float | None, typer.Option(metavar="M", help="Of the cylinder. Default: 2.5 point spacings.")
+    ] = None,
+    normal_radius: Annotated[
+        list[float] | None, typer.Option(metavar="M", help="Repeat it for several scales. Default: twice --radius.")
+    ] = None,
+    core_spacing: Annotated[float | None, typer.Option(metavar="M", help="Default: as --radius.")] = None,
+    max_distance: Annotated[float, typer.Option(metavar="M", help="The largest change to look for.")] = 10.0,
+    registration_error: Annotated[
+        float | None, typer.Option(metavar="M", help="Added to the level of detection. Default: from stable ground.")
+    ] = None,
+    facing: Annotated[
+        float | None, typer.Option(metavar="DEGREES", help="The bearing that cliffs look towards. Default: downhill.")
+    ] = None,
+    face_slope: Annotated[float, typer.Option(metavar="DEGREES", help="Steeper ground counts as a face.")] = 45.0,
+    bounds: show.Window = None,
+    out: Cloud = None,
+    as_json: show.Json = False,
+    workers: ask.Workers = None,
+    scheduler: ask.Scheduler = None,
+) -> None:
+    """Change along the surface normal, and the volumes that cliffs lost and gained."""
+    result = coastgrid.open(folder, workers=workers, scheduler=scheduler).m3c2(
+        start,
+        end,
+        radius=radius,
+        normal_radii=normal_radius or (),
+        core_spacing=core_spacing,
+        max_distance=max_distance,
+        registration_error=registration_error,
+        facing=facing,
+        face_slope=face_slope,
+        bounds=bounds,
+        out=out,
+    )
+    if as_json:
+        show.print_json(result)
+    else:
+        used = result.settings
+        print(
+            f"{result.end} minus {result.start} at {result.core_points:,} core points, {used.core_spacing:g} m apart."
+        )
+        print(f"Cylinder radius {used.radius:g} m; registration error {used.registration_error:g} m.\n")
+        show.print_fields("", {f"faces from {face_slope:g}°": result.faces, "everywhere": result.everywhere}, _VOLUMES)
+        show.print_statistics("metres", {"distance": result.distance, "lod": result.lod})
+    _wrote(out)
+
+
+def _wrote(path: str | None) -> None:
+    if path is not None:
+        logging.getLogger("coastgrid").info("Wrote %s.", path)
