@@ -1,5 +1,6 @@
 """Opening a raster with GDAL, wherever it is kept."""
 
+import io
 import re
 import shutil
 import tempfile
@@ -16,6 +17,7 @@ from rasterio.errors import RasterioError
 from coastgrid.errors import InputError
 from coastgrid.formats import streams
 from coastgrid.formats.description import ReadOptions, option
+from coastgrid.formats.text import marked_encoding
 
 # The user's environment must not move a grid by half a cell, hide a vertical datum or let a VRT run code.
 _SETTINGS = {
@@ -46,8 +48,12 @@ def open_raster(uri: str, options: ReadOptions) -> Iterator[Any]:
             if dataset.subdatasets and (not dataset.count or options.variable):
                 dataset = stack.enter_context(rasterio.open(_variable(name, dataset.subdatasets, options.variable)))
             yield dataset
+    except UnicodeDecodeError:
+        raise InputError(
+            f"{name} has labels that are not UTF-8. Give a local, unpacked copy, or export it again."
+        ) from None
     except (RasterioError, rasterio._err.CPLE_BaseError) as error:
-        cause = re.sub(r"/vsiriopener_\w+/+survey/", "", str(error.__cause__ or error)).rstrip(".")
+        cause = re.sub(r"/vsiriopener_\w+/+survey/", "", " ".join(str(error.__cause__ or error).split())).rstrip(".")
         if not opened and "not recognized" in cause:
             raise InputError(
                 f"{name} is in no known survey format, or is damaged. Give LAS, LAZ, PLY, text (.xyz, .csv, .txt) "
@@ -58,11 +64,13 @@ def open_raster(uri: str, options: ReadOptions) -> Iterator[Any]:
 
 def _open(uri: str, stack: ExitStack) -> Any:
     """Packed or remote GeoTIFFs and mosaics are read in place. Other formats need real files, and are copied."""
-    if streams.is_plain(uri):
-        return rasterio.open(Path(uri))
     with streams.open_binary(uri) as stream:
-        is_tiff, is_mosaic = stream.read(2) in (b"II", b"MM"), streams.suffix_of(uri) == ".vrt"
-    if is_tiff or is_mosaic:
+        head = stream.read(4)
+    is_mosaic = streams.suffix_of(uri) == ".vrt"
+    marked = None if is_mosaic else marked_encoding(head)  # GDAL does not know a text grid with a byte-order mark
+    if streams.is_plain(uri) and not marked:
+        return _open_file(Path(uri))
+    if head[:2] in (b"II", b"MM") or is_mosaic:
         stack.enter_context(rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"))
         dataset = rasterio.open(_FOLDER + streams.base_name(uri), opener=_Neighbourhood(uri, is_mosaic))
         if not dataset.transform.is_identity:
@@ -71,8 +79,20 @@ def _open(uri: str, stack: ExitStack) -> Any:
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="coastgrid-")))
     for each in (uri, *_sidecars(uri)):
         with streams.open_binary(each) as source, (folder / _file_name(each)).open("wb") as target:
-            shutil.copyfileobj(source, target)
-    return rasterio.open(folder / _file_name(uri))
+            if marked and each == uri:
+                lines = io.TextIOWrapper(source, marked, "replace")
+                target.writelines(line.lstrip("\ufeff").encode() for line in lines)
+            else:
+                shutil.copyfileobj(source, target)
+    return _open_file(folder / _file_name(uri))
+
+
+def _open_file(path: Path) -> Any:
+    try:
+        return rasterio.open(path)
+    except UnicodeDecodeError as error:  # rasterio stumbles over a CRS whose name is in a Windows code page
+        wkt = re.sub(rb"[^ -~]|[&?]", b"_", error.object).decode()
+        return rasterio.open(f"vrt://{path}?a_srs={wkt}")
 
 
 def _file_name(uri: str) -> str:

@@ -6,11 +6,12 @@ from typing import BinaryIO
 
 import laspy
 import numpy as np
+from pyproj.exceptions import CRSError
 
 from coastgrid.formats import streams
 from coastgrid.formats.description import PART_POINTS, Header, Part, ReadOptions, SurveyFile
 from coastgrid.formats.extent import describe_cloud
-from coastgrid.formats.las_crs import read_crs
+from coastgrid.formats.las_crs import UNREADABLE, read_crs
 from coastgrid.formats.las_records import Records, records_of
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.points import ATTRIBUTES, Points
@@ -38,7 +39,10 @@ def describe_stream(name: str, stream: BinaryIO, options: ReadOptions) -> Header
     )
     if count != las.point_count:
         header.notes.append(f"Its header says {las.point_count:,} points, but it holds {count:,}; all are read.")
-    read_crs(las, header)
+    try:
+        read_crs(las, header)
+    except (CRSError, UnicodeDecodeError):
+        header.crs, header.crs_problem = None, UNREADABLE
     return header
 
 

@@ -1,6 +1,7 @@
 """The CRS and height unit of a LAS file, from WKT or GeoTIFF keys."""
 
 import math
+import re
 import struct
 import warnings
 from functools import lru_cache
@@ -15,6 +16,7 @@ from coastgrid.errors import InputError
 from coastgrid.formats.description import Header, option
 from coastgrid.geometry import crs as systems
 
+UNREADABLE = "has a CRS record that is empty or cannot be read"
 _WKT, _KEYS, _DOUBLES, _TEXTS = 2112, 34735, 34736, 34737
 _MODEL, _GEOGRAPHIC, _PROJECTED, _LINEAR_UNIT = 1024, 2048, 3072, 3076
 _VERTICAL_CRS, _VERTICAL_DATUM, _VERTICAL_UNIT = 4096, 4098, 4099
@@ -44,7 +46,7 @@ def read_crs(las: laspy.LasHeader, header: Header) -> None:
     elif candidates:
         header.crs = candidates[0].to_wkt()
     elif keys or _WKT in records:
-        header.crs_problem = "has a CRS record that is empty or cannot be read"
+        header.crs_problem = UNREADABLE
 
 
 def _joined(flat: pyproj.CRS, heights: pyproj.CRS | None) -> pyproj.CRS:
@@ -110,7 +112,7 @@ def _tiff(keys: list[tuple[int, ...]], doubles: bytes, texts: bytes) -> bytes:
     tags = [(tag, short, struct.pack("<H", value)) for tag, value in fixed.items()]
     tags.append((_KEYS, short, np.array([(1, 1, 0, len(keys)), *keys], "<u2").tobytes()))
     tags += [(_DOUBLES, double, doubles)] if doubles else []
-    tags += [(_TEXTS, ascii_, texts.replace(b"\0", b"|") + b"\0")] if texts else []
+    tags += [(_TEXTS, ascii_, re.sub(rb"[\x80-\xff]", b"?", texts.replace(b"\0", b"|")) + b"\0")] if texts else []
     start, entries, tail = 8 + 2 + 12 * len(tags) + 4, b"", b""
     for tag, (kind, size), content in tags:
         value = content.ljust(4, b"\0") if len(content) <= 4 else struct.pack("<I", start + len(tail))

@@ -1,7 +1,6 @@
 """DEMs in any raster format that GDAL reads."""
 
 import math
-from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
@@ -14,6 +13,7 @@ from coastgrid.errors import InputError
 from coastgrid.formats import nodata, streams
 from coastgrid.formats.description import Header, Part, ReadOptions, SurveyFile, option
 from coastgrid.formats.gdal import open_raster
+from coastgrid.formats.raster_checks import check_whole
 from coastgrid.formats.units import metres_in
 from coastgrid.geometry.bounds import Bounds
 
@@ -31,15 +31,17 @@ def describe(uri: str, options: ReadOptions) -> Header:
                 f"{name} does not say where its cells lie. Put its world file (.tfw) beside it, or export it again "
                 "as a GeoTIFF on a regular grid."
             )
-        _check_length(name, uri, dataset)
+        check_whole(name, dataset)
         corners = [affine @ (column, row) for column in (0, dataset.width) for row in (0, dataset.height)]
         bounds = Bounds.of(np.array(corners))
         header = Header(dataset.driver, cells, bounds, (*bounds.centre, 0.0), math.sqrt(abs(affine.determinant)))
         header.crs = dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else None
         header.height_scale = _height_scale(name, dataset, band, options)
         header.notes += _grid_notes(dataset, band)
-        if streams.is_plain(uri):
-            header.companions = sorted({file for file in dataset.files if file != uri and not file.startswith("/vsi")})
+        if streams.is_plain(uri) and (dataset.driver == "VRT" or uri in dataset.files):  # not a temporary copy
+            header.companions = sorted(
+                {file for file in dataset.files if file != uri and not file.startswith(("/vsi", "vrt:"))}
+            )
         _look_at_values(dataset, band, options, header)
     return header
 
@@ -107,7 +109,7 @@ def _look_at_values(dataset: Any, band: int, options: ReadOptions, header: Heade
         header.notes.append(f"{' and '.join(f'{v:g}' for v in markers)} is read as no data, though it is not declared.")
     if np.isfinite(heights).any():
         header.centre = (*header.centre[:2], float(np.nanmedian(heights)))
-    if np.mean(heights == 0) > 0.05 and not np.isnan(heights).any():
+    if np.mean(heights == 0) > 0.05:
         header.notes.append(f"Many cells are exactly 0 and are read as heights; if not, use {option('nodata=0')}.")
 
 
@@ -181,32 +183,3 @@ def _cells(name: str, dataset: Any) -> int:
     if (cells := min(covered, dataset.width * dataset.height)) > MAX_CELLS:
         raise InputError(f"{name} has {cells:,} cells, and the limit is {MAX_CELLS:,}. Cut out the coast first.")
     return cells
-
-
-def _check_length(name: str, uri: str, dataset: Any) -> None:
-    """GDAL fills the missing end of these formats with zeros."""
-    if dataset.driver not in ("ENVI", "netCDF"):
-        return
-    with streams.open_binary(uri) as stream:
-        size, is_classic = streams.size_of(stream), stream.read(3) == b"CDF"
-        whole = dataset.driver == "netCDF" or size >= math.prod(dataset.shape) * sum(
-            np.dtype(dtype).itemsize for dtype in dataset.dtypes
-        )
-    if is_classic:
-        whole = _is_whole_netcdf(Path(dataset.files[0]))
-    if not whole:
-        raise InputError(f"{name} is cut off: it is too short for its cells. Copy or download it again.")
-
-
-def _is_whole_netcdf(path: Path) -> bool:
-    from scipy.io import netcdf_file
-
-    with path.open("rb") as stream:
-        if stream.read(4) == b"CDF\x05":  # SciPy does not read the 64-bit form
-            return True
-        stream.seek(0)
-        try:
-            netcdf_file(stream, mmap=True).close()
-        except (ValueError, TypeError, IndexError):
-            return False
-    return True

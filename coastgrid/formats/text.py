@@ -40,9 +40,13 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
         raise InputError(f"{name} is cut off or not {found} at byte {error.start}. Save it as UTF-8.") from None
 
 
+def marked_encoding(head: bytes) -> str | None:
+    return next((encoding for mark, encoding in _MARKS.items() if head.startswith(mark)), None)
+
+
 def encoding_of(name: str, head: bytes, given: str | None = None) -> str:
     """From the first bytes. A byte-order mark goes before `given`."""
-    if marked := next((encoding for mark, encoding in _MARKS.items() if head.startswith(mark)), None):
+    if marked := marked_encoding(head):
         return marked
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{name} is a spreadsheet or a zip, not text. Save the sheet as CSV.")

@@ -5,10 +5,11 @@ import shutil
 from functools import partial
 
 import numpy as np
+import pyproj
 import rasterio.shutil
 from affine import Affine
 
-from tests.formats.support import GRID, centres, write_raster
+from tests.formats.support import GRID, RD, centres, write_raster
 
 SHAPE = 60, 80
 
@@ -68,7 +69,7 @@ def copied(driver, name, folder, ground, **options):
 def centred_ascii(folder, ground):
     header = "NCOLS 80\nNROWS 60\nXLLCENTER 30000.5\nYLLCENTER 400000.5\nCELLSIZE 1"
     np.savetxt(folder / "Dém 1.TXT", dem(ground, -9999), "%.4f", header=header, comments="", newline="\r\n")
-    (folder / "Dém 1.prj").write_text(rasterio.CRS.from_epsg(28992).to_wkt(morph_to_esri_dialect=True))
+    (folder / "Dém 1.prj").write_text(pyproj.CRS(RD).to_wkt("WKT1_ESRI"))
     return folder / "Dém 1.TXT"
 
 

@@ -2,6 +2,7 @@ import gzip
 import zipfile
 
 import numpy as np
+import pyproj
 import pytest
 import rasterio.shutil
 import xarray as xr
@@ -71,6 +72,33 @@ def test_a_cut_raster_is_refused(tmp_path, driver, suffix, kept):
     path.write_bytes(path.read_bytes()[: int(path.stat().st_size * kept)])
     with pytest.raises(InputError, match=rf"cut\.{suffix}"):
         probe(str(path))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_an_ascii_grid_from_a_windows_editor(tmp_path, encoding):
+    path = FORMS["ASCII grid by centres"](tmp_path, plane)
+    path.write_text(path.read_text().replace(".", ","), encoding)
+    raster = read_dem(path)
+    assert raster.affine == GRID
+    np.testing.assert_allclose(raster.heights, dem(plane), atol=1e-4)
+
+
+@pytest.mark.parametrize(("right", "wrong", "cause"), [("-9999.0000", "NA", "'NA'"), ("NCOLS 80", "NCOLS 79", "ncols")])
+def test_a_faulty_ascii_grid_is_refused(tmp_path, right, wrong, cause):
+    path = FORMS["ASCII grid by centres"](tmp_path, plane)
+    path.write_text(path.read_text().replace(right, wrong))
+    with pytest.raises(InputError, match=cause):
+        probe(str(path))
+
+
+def test_a_crs_named_in_a_windows_code_page(tmp_path):
+    own = pyproj.CRS(RD).to_wkt("WKT1_ESRI").replace("RD_New", "Reseau")
+    path = write_raster(tmp_path / "a.tif", dem(plane, 77), crs=own.replace("155000.0", "155000.5"), nodata=77)
+    assert b"Reseau" in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(b"Reseau", "Réseau".encode("cp1252")))
+    raster = read_dem(path)
+    assert "155000.5" in raster.crs
+    np.testing.assert_array_equal(raster.heights, dem(plane))
 
 
 def test_a_packed_grid_with_a_world_file(tmp_path):
