@@ -23,18 +23,20 @@ class Comparison(Questions):
         points_of: Epoch | None = None,
         max_distance: float | None = None,
         cutoff: float = 1.0,
+        overlap_only: bool = False,
         bounds: Sequence[float] | None = None,
         out: str | Path | None = None,
     ) -> CloudDistances:
         """Distances to the nearest point before and after registration, and height differences within `cutoff`.
 
         They are measured from the points of the earlier epoch, or of `points_of`. `out` names a LAZ file for them.
+        `overlap_only` leaves out points where the other epoch has no height.
         """
         from coastgrid.query.c2c import cloud_distances
 
         pair = self._scope.pair(start, end)
         own = pair[0] if points_of is None else self._scope.epoch(points_of)
-        return cloud_distances(self._scope, pair, own, max_distance, cutoff, bounds, out)
+        return cloud_distances(self._scope, pair, own, max_distance, cutoff, overlap_only, bounds, out)
 
     def m3c2(
         self,

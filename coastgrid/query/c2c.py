@@ -11,6 +11,8 @@ from scipy.spatial import KDTree
 
 from coastgrid.errors import InputError
 from coastgrid.geometry.bounds import Bounds
+from coastgrid.geometry.boxes import bounds_of
+from coastgrid.geometry.grid import Grid
 from coastgrid.geometry.points import Points
 from coastgrid.query.point_windows import apart, epochs_of, inside, over_points, point_file, point_windows
 from coastgrid.query.scope import Scope, require_positive
@@ -44,6 +46,7 @@ class _Limits(NamedTuple):
     cutoff: float
     sign: int  # of the other epoch's height in `dz`
     keep_points: bool
+    overlap_only: bool
 
 
 def cloud_distances(
@@ -52,6 +55,7 @@ def cloud_distances(
     points_of: str,
     max_distance: float | None,
     cutoff: float,
+    overlap_only: bool,
     bounds: Sequence[float] | None,
     out: str | Path | None,
 ) -> CloudDistances:
@@ -61,9 +65,13 @@ def cloud_distances(
     forward = points_of == pair[0]
     own, other = epochs_of(scope, pair if forward else pair[::-1])
     reach = max_distance or max(5.0, cutoff, float(round(30 * other.spacing)))
-    limits = _Limits(reach, min(cutoff, reach), 1 if forward else -1, out is not None)
+    limits = _Limits(reach, min(cutoff, reach), 1 if forward else -1, out is not None, overlap_only)
     spacing = min(own.spacing, other.spacing)
-    tasks = [(window, own.near(window), other, limits) for window in point_windows(scope, [points_of], spacing, bounds)]
+    tasks = []
+    for window in point_windows(scope, [points_of], spacing, bounds):
+        near = own.near(window)
+        if delivered := [bounds_of(survey.as_delivered.boxes) for survey in near.surveys if survey.fragments]:
+            tasks.append((window, near, other.near(Bounds.union([window, *delivered]).padded(reach)), limits))
     count, totals = 0, [Distribution()] * 3
     with point_file(scope, out, dict.fromkeys(_FIELDS, np.float32)) as writer:
         for found, parts, points, values in over_points(scope, "c2c", _window, tasks, spacing):
@@ -77,10 +85,13 @@ def cloud_distances(
 
 
 def _window(
-    _: Cube, window: Bounds, own: AlignedEpoch, other: AlignedEpoch, limits: _Limits
+    cube: Cube, window: Bounds, own: AlignedEpoch, other: AlignedEpoch, limits: _Limits
 ) -> tuple[int, list[Distribution], Points, dict[str, np.ndarray]]:
     points = own.points(window)
     points = points[usable(points) & inside(window, points.xyz)]
+    if limits.overlap_only:
+        grid = Grid.covering(window, cube.layout.grid.resolution).padded(1)
+        points = points[np.isfinite(cube.read("elevation", other.label, grid))[grid.cell_of(*points.xyz.T[:2])]]
     before = _nearest(own.unplace(points.xyz), other, limits.max_distance, registered=False)[0]
     after, dz = _nearest(points.xyz, other, limits.max_distance, registered=True)
     dz *= limits.sign
@@ -104,8 +115,8 @@ def _nearest(xyz: np.ndarray, other: AlignedEpoch, reach: float, registered: boo
 
 
 def _histogram(before: Distribution, after: Distribution) -> pd.DataFrame:
-    """Round bins over 99% of the distances; the last is widened to take the rest."""
-    width = max(0.001, *(each.quantile(0.99) / _BINS for each in (before, after) if each.count))
+    """Round bins over the bulk of the distances; the last is widened to take the rest."""
+    width = max(0.001, *(1.5 * each.quantile(0.9) / _BINS for each in (before, after) if each.count))
     decade = 10 ** np.floor(np.log10(width))
     edges = np.round(np.arange(_BINS + 1) * decade * next(step for step in (1, 2, 5, 10) if step * decade >= width), 9)
     edges[-1] = max(edges[-1], 1.01 * before.high, 1.01 * after.high)

@@ -75,7 +75,9 @@ def _read(source: str | Path | gpd.GeoDataFrame, crs: str, own_crs: str | None) 
     if isinstance(source, str | Path) and Path(source).suffix.lower() in (".csv", ".txt", ".tsv", ".xyz"):
         rows = read_table(source, ["x", "y", "z"], ["name"])
         names = rows.texts("name") if "name" in rows else [str(row + 1) for row in range(len(rows))]
-        return names, np.column_stack([rows.positions(crs, own_crs and parse_crs(own_crs)), rows.metres("z", True)])
+        return names, np.column_stack(
+            [rows.positions(crs, own_crs and parse_crs(own_crs).to_wkt()), rows.metres("z", True)]
+        )
     if own_crs is not None:
         raise InputError(f"{shapes.called(source)} names its own CRS. --crs is for text tables; leave it out.")
     table = read_features(source, crs) if isinstance(source, str | Path) else source

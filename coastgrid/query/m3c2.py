@@ -160,8 +160,8 @@ def _volumes(values: dict[str, np.ndarray], chosen: np.ndarray) -> list[float]:
 def _warn(cores: int, guessed: int, steep: FaceVolumes, settings: M3C2Settings) -> None:
     if guessed > 0.05 * cores:
         log.warning(
-            "At %.0f%% of the core points it is unclear which side of the face is air, so loss and gain may be swapped. "
-            "Give the compass bearing that the cliff looks towards as --facing.",
+            "At %.0f%% of the core points it is unclear which side of the face is air, so loss and gain may be "
+            "swapped. Give the compass bearing that the cliff looks towards as --facing.",
             100 * guessed / cores,
         )
     if steep.unmatched_m2 > 0.1 * steep.area_m2:

@@ -53,8 +53,8 @@ def _window(cube: Cube, window: Grid, pair: tuple[str, str], step: int, referenc
         ("north", window.west, np.transpose),
     ):
         for line in range(-start % step, len(turned(use)), step):
-            bands = (turned(heights)[line : line + 2 * BAND + 1] for heights in (first, second))
-            if shift := match_profile(*bands, turned(use)[line], window.resolution):
+            one, other = (turned(heights)[line : line + 2 * BAND + 1] for heights in (first, second))
+            if shift := match_profile(one, other, turned(use)[line], window.resolution):
                 places = np.column_stack([turned(axis)[line][turned(use)[line]] for axis in (x, y)])
                 rows.append((direction, *places.mean(axis=0), *shift, shapely.LineString(places[[0, -1]])))
     return rows

@@ -63,7 +63,7 @@ def _window(
 
 
 def _smooth_heights(xyz: np.ndarray, grid: Grid) -> np.ndarray:
-    heights, count = grid_points(Points(xyz), grid.padded(1), Gridding(), grid.resolution / 2)
-    terrain = Terrain.of(heights, grid.resolution)
+    gridded = grid_points(Points(xyz), grid.padded(1), Gridding(), grid.resolution / 2)
+    terrain = Terrain.of(gridded.elevation, grid.resolution)
     smooth = (terrain.roughness < (_ROUGHEST * max(grid.resolution, 1)) ** 2) & (terrain.steepness < 1)
-    return np.where(smooth & (count[1:-1, 1:-1] > 0), terrain.elevation, np.nan)
+    return np.where(smooth & (gridded.count[1:-1, 1:-1] > 0), terrain.elevation, np.nan)

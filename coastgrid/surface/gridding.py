@@ -43,7 +43,7 @@ class Gridding:
 
 class Gridded(NamedTuple):
     elevation: np.ndarray  # float32; NaN for no data
-    count: np.ndarray  # uint16: the points used in each cell, so 0 where a gap was filled
+    count: np.ndarray  # type: ignore[assignment]  # uint16: the points used in each cell; 0 in a filled gap
 
 
 def halo(gridding: Gridding, resolution: float, spacing: float) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from coastgrid.surface.cells import kernel
 from coastgrid.surface.columns import Columns
 
 
-class Distances(NamedTuple):
+@dataclass(frozen=True)
+class Distances:
     """One row per core point. NaN where a cylinder is empty."""
 
     distance: np.ndarray  # second cloud minus first

@@ -53,7 +53,7 @@ def volume_gradients(blocks: Sequence[Precision], grid: Grid, terrain: Terrain, 
     return gradients
 
 
-def _arms(block: Precision, grid: Grid, terrain: Terrain) -> tuple:
+def _arms(block: Precision, grid: Grid, terrain: Terrain) -> tuple[Any, Any, float, Any, Any, Any]:
     x, y, z = map(float, block.centre)
     return grid.x - x, grid.y - y, z, terrain.elevation, terrain.east, terrain.north
 
@@ -68,7 +68,7 @@ def _territories(blocks: Sequence[Precision], grid: Grid) -> list[tuple[int, np.
         return np.hypot(x - np.clip(x, west, east), y - np.clip(y, south, north))
 
     away = np.array([outside(block, *grid.bounds.centre) for block in blocks])
-    candidates = np.flatnonzero(away <= away.min() + grid.bounds.width + grid.bounds.height)
+    candidates = np.flatnonzero(away <= away.min() + grid.bounds.width + grid.bounds.height).tolist()
     x, y = grid.x[None, :], grid.y[:, None]
     best, owner = np.full(grid.shape, np.inf), np.zeros(grid.shape, np.int32)
     for index in candidates:
@@ -76,7 +76,7 @@ def _territories(blocks: Sequence[Precision], grid: Grid) -> list[tuple[int, np.
         distance = outside(block, x, y) + 1e-6 * np.hypot(x - block.centre[0], y - block.centre[1])
         owner[distance < best] = index
         np.minimum(best, distance, out=best)
-    return [(int(index), owner == index) for index in candidates]
+    return [(index, owner == index) for index in candidates]
 
 
 @kernel

@@ -29,8 +29,7 @@ def cell_variance(
     terms: Sequence[float], steepness: np.ndarray, roughness: np.ndarray, count: np.ndarray
 ) -> np.ndarray:
     variance = np.empty(steepness.shape, np.float32)
-    flat = (np.ascontiguousarray(values).ravel() for values in (steepness, roughness, count))
-    _variance(tuple(map(float, terms)), *flat, variance.ravel())
+    _variance(tuple(map(float, terms)), steepness.ravel(), roughness.ravel(), count.ravel(), variance.ravel())
     return variance
 
 

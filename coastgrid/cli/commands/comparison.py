@@ -36,6 +36,7 @@ def c2c(
         float | None, typer.Option(metavar="M", help="How far to search. Default: 30 point spacings, at least 5 m.")
     ] = None,
     cutoff: Annotated[float, typer.Option(metavar="M", help="Farther points give no height difference.")] = 1.0,
+    overlap_only: Annotated[bool, typer.Option("--overlap-only", help="Only where both epochs have data.")] = False,
     bounds: show.Window = None,
     out: Cloud = None,
     plot: ask.Plot = None,
@@ -46,7 +47,14 @@ def c2c(
     """Cloud-to-cloud distances before and after registration, and nearest-point height differences."""
     project = coastgrid.open(folder, workers=workers, scheduler=scheduler)
     result = project.c2c(
-        start, end, points_of=points_of, max_distance=max_distance, cutoff=cutoff, bounds=bounds, out=out
+        start,
+        end,
+        points_of=points_of,
+        max_distance=max_distance,
+        cutoff=cutoff,
+        overlap_only=overlap_only,
+        bounds=bounds,
+        out=out,
     )
     if as_json:
         show.print_json(result)
