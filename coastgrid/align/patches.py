@@ -1,6 +1,8 @@
 """Patches: squares of cells that are judged stable or changed as a whole."""
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from coastgrid.geometry.cells import look_up, pack
 
@@ -12,6 +14,14 @@ def with_agreeing_neighbours(ids: np.ndarray, agrees: np.ndarray) -> np.ndarray:
     """A patch that agrees by chance, or on the fading edge of a change, has neighbours that do not."""
     around = look_up(ids, agrees.astype(float), ids[:, None] + _AROUND)
     return agrees & (3 * (around == 0).sum(axis=1) <= np.isfinite(around).sum(axis=1))
+
+
+def regions(ids: np.ndarray) -> np.ndarray:
+    """A number for each group of patches that touch."""
+    neighbours = look_up(ids, np.arange(len(ids)), ids[:, None] + _AROUND, -1)
+    own, side = np.nonzero(neighbours >= 0)
+    links = sparse.coo_array((np.ones(len(own)), (own, neighbours[own, side])), shape=(len(ids), len(ids)))
+    return csgraph.connected_components(links, directed=False)[1]
 
 
 def medians(patches: np.ndarray) -> np.ndarray:

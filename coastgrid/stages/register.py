@@ -1,14 +1,93 @@
-"""Places every survey in the reference's frame."""
+"""Places every survey in the reference's frame: mask, start, match and solve, verdict."""
 
+from dataclasses import replace
+
+from coastgrid.align.placement import Placement
+from coastgrid.align.ties import Ties
 from coastgrid.stages.catalogue import Epoch
+from coastgrid.stages.findings import conclude, failure
 from coastgrid.stages.job import Job
-from coastgrid.stages.outcome import Outcome, save_outcomes
+from coastgrid.stages.keypoints import find_keypoints, lone_request
+from coastgrid.stages.mask import Masked, mask_surveys
+from coastgrid.stages.match import measure
+from coastgrid.stages.outcome import Outcome, load_outcomes, save_outcomes
+from coastgrid.stages.solve import Solved, Solver
+from coastgrid.stages.start import Starter
+from coastgrid.stages.survey import Survey
 from coastgrid.stages.work import Work
+from coastgrid.store.records import key_of
 
 
-def register(work: Work, job: Job, epochs: list[Epoch], keypoints_only: bool) -> dict[str, Outcome]:
-    outcomes = {
-        s.name: Outcome("reference" if e.label == job.reference else "as-given") for e in epochs for s in e.surveys
-    }
+def register(work: Work, job: Job, epochs: list[Epoch], keypoints_only: bool = False) -> dict[str, Outcome]:
+    """By the name of the survey. What was solved before stays, unless something that it rests on has changed."""
+    surveys = {survey.name: survey for epoch in epochs for survey in epoch.surveys}
+    keys = {name: _key(survey, job) for name, survey in surveys.items()}
+    outcomes = {} if job.readjust else _still_valid(load_outcomes(work.workspace), keys)
+    for name, survey in surveys.items():
+        if survey.label == job.reference or job.method.model == "none":
+            status = "reference" if survey.label == job.reference else "as-given"
+            outcomes[name] = Outcome(status, inputs={name: keys[name]})
+    if keypoints_only:
+        masked = mask_surveys(work, list(surveys.values()), job.tiling)
+        find_keypoints(work, [lone_request(each) for each in masked.values() if len(each.outline) > 20])
+        return outcomes
+    if outcomes.keys() != surveys.keys():
+        failed = {name for name, outcome in outcomes.items() if outcome.status == "failed"}
+        masked = mask_surveys(work, [survey for name, survey in surveys.items() if name not in failed], job.tiling)
+        held = {name: outcome.placement for name, outcome in outcomes.items() if name not in failed}
+        for name, outcome in _solve(work, job, masked, held).items():
+            # A survey that failed is tried again when any other comes or changes.
+            rests_on = keys if outcome.status == "failed" else [name, *outcome.facts["tied_to"]]
+            inputs = {each: keys[each] for each in rests_on}
+            outcomes[name] = replace(outcome, inputs=inputs)
     save_outcomes(work.workspace, outcomes)
     return outcomes
+
+
+def _key(survey: Survey, job: Job) -> str:
+    if survey.label == job.reference:
+        return key_of(survey.key)
+    return key_of(survey.key, job.reference, job.method, job.ground.key, job.starts.get(survey.label))
+
+
+def _still_valid(stored: dict[str, Outcome], keys: dict[str, str]) -> dict[str, Outcome]:
+    valid = {
+        name: outcome
+        for name, outcome in stored.items()
+        if outcome.inputs.items() <= keys.items() and (outcome.status != "failed" or outcome.inputs == keys)
+    }
+    while stale := [name for name, outcome in valid.items() if not outcome.inputs.keys() <= valid.keys()]:
+        valid = {name: outcome for name, outcome in valid.items() if name not in stale}
+    return valid
+
+
+def _solve(work: Work, job: Job, masked: dict[str, Masked], held: dict[str, Placement]) -> dict[str, Outcome]:
+    starter = Starter(work, job, masked, held)
+    starter.run()
+    outcomes = {name: failure(masked[name].survey.label, fault) for name, fault in starter.faults.items()}
+    if not starter.found:
+        return outcomes
+    placements = held | {name: Placement(each.start.matrix) for name, each in starter.found.items()}
+    placed = {name: masked[name].placed(placement) for name, placement in placements.items()}
+    solved = Solver(work, job, placed, starter.found).run()
+    before = _as_delivered(work, job, placed, solved)
+    for name, anchored in starter.found.items():
+        outcomes[name] = conclude(solved[name], anchored, masked[name], before.get(name), job.method.model)
+    failed = [name for name in solved if outcomes[name].status == "failed"]
+    if any(outcomes[other].status != "failed" for name in failed for other in solved[name].tied_to if other in solved):
+        # The others must not rest on a survey that cannot be trusted.
+        outcomes |= _solve(work, job, {name: each for name, each in masked.items() if name not in failed}, held)
+    return outcomes
+
+
+def _as_delivered(work: Work, job: Job, placed: dict[str, Masked], solved: dict[str, Solved]) -> dict[str, Ties]:
+    """The ties of each survey, before registration, to its anchor."""
+    names = [name for name, each in solved.items() if placed[name].survey.georeferenced and not each.verdict.fault]
+    surveys = {
+        name: each.survey.placed(solved[name].placement) if name in solved else each.survey
+        for name, each in placed.items()
+    }
+    surveys |= {f"{name} as delivered": surveys[name].as_delivered for name in names}
+    pairs = [replace(solved[name].pair, moving=f"{name} as delivered", matcher="vertical") for name in names]
+    measured = measure(work, pairs, surveys, job.ground, job.method.tukey)
+    return {name: each.ties for name, each in zip(names, measured, strict=True)}

@@ -1,0 +1,118 @@
+"""Masks each tile for matching, and keeps a thinned overview of every survey in `matching.zarr`."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from coastgrid.align import sampling
+from coastgrid.align.placement import Placement
+from coastgrid.geometry.bounds import Bounds
+from coastgrid.geometry.points import Points
+from coastgrid.geometry.tiles import Tiling
+from coastgrid.stages.survey import EVERYWHERE, Survey
+from coastgrid.stages.work import Task, Work
+from coastgrid.store import fragments
+from coastgrid.store.fragments import Fragment
+from coastgrid.store.records import key_of
+
+STAGE = "mask"
+STORE = "matching.zarr"
+_OVERVIEW = 1_000_000  # points of a whole survey
+_FOOTPRINT = 2000
+
+
+@dataclass(frozen=True)
+class Masked:
+    """A survey without its water, noise and vegetation, at three densities."""
+
+    survey: Survey
+    overview: Survey
+    outline: np.ndarray  # a few thousand points, as delivered
+    tiling: Tiling
+
+    @property
+    def name(self) -> str:
+        return self.survey.name
+
+    @property
+    def placement(self) -> Placement:
+        return self.survey.placement
+
+    @property
+    def area(self) -> float:
+        return self.overview.area
+
+    @cached_property
+    def footprint(self) -> np.ndarray:
+        return self.placement.place(self.outline)
+
+    def placed(self, placement: Placement) -> "Masked":
+        return replace(self, survey=self.survey.placed(placement), overview=self.overview.placed(placement))
+
+    def sample(self, bounds: Bounds = EVERYWHERE, count: float = _OVERVIEW) -> tuple[np.ndarray, float]:
+        """About so many points at most, and their spacing. Only a small part of a survey is read from its tiles."""
+        spacing = float(np.sqrt(min(self.area, bounds.width * bounds.height) / count))
+        source = (
+            self.overview
+            if self.overview.placed_spacing < 1.5 * max(spacing, self.survey.placed_spacing)
+            else self.survey
+        )
+        return source.sample(bounds, spacing), max(spacing, source.placed_spacing)
+
+    def overlap(self, other: "Masked") -> np.ndarray:
+        """The points of the smaller survey's footprint that the larger covers, roughly."""
+        small, large = sorted((self, other), key=lambda each: each.area)
+        if not len(small.outline) or not len(large.outline):
+            return np.empty((0, 3))
+        reach = 1.2 * np.sqrt(large.area / len(large.outline))
+        distances, _ = KDTree(large.footprint[:, :2]).query(small.footprint[:, :2], distance_upper_bound=reach)
+        return small.footprint[np.isfinite(distances)]
+
+    def overlap_area(self, other: "Masked") -> float:
+        small = min(self, other, key=lambda each: each.area)
+        return small.area * len(self.overlap(other)) / max(len(small.outline), 1)
+
+
+def mask_surveys(work: Work, surveys: list[Survey], tiling: Tiling) -> dict[str, Masked]:
+    plans = {}
+    for survey in surveys:
+        # In powers of two, so that a survey that grows a little keeps its records.
+        thinning = float(2 ** np.ceil(np.log2(max(1, survey.count / _OVERVIEW))))
+        own, spacing = _tiling(survey, tiling), survey.spacing * np.sqrt(thinning)
+        tiles = survey.tiles(own)
+        share = float(2 ** np.ceil(np.log2(max(_FOOTPRINT, 8 * len(tiles)) * thinning / survey.count)))
+        tasks = []
+        for tile in tiles:
+            near, slot = survey.near(own.bounds(tile)), f"{survey.name}/{own.name(tile)}"
+            arguments = near, own.bounds(tile), spacing, share, f"{STORE}/{slot}/overview"
+            tasks.append(Task(slot, key_of(near.key, arguments[1:]), arguments))
+        plans[survey.name] = survey, own, spacing, tasks
+    results = iter(work.run(STAGE, _mask_tile, [task for *_, tasks in plans.values() for task in tasks]))
+    masked = {}
+    for name, (survey, own, spacing, tasks) in plans.items():
+        found = [result for result in (next(results) for _ in tasks) if result]
+        stored = tuple(Fragment.from_json(result["fragment"]) for result in found)
+        fragments.write_groups(work.workspace, [fragment.path for fragment in stored])
+        outline = np.reshape([point for result in found for point in result["outline"]], (-1, 3))
+        masked[name] = Masked(survey, replace(survey, fragments=stored, spacing=spacing), outline, own)
+    return masked
+
+
+def _tiling(survey: Survey, tiling: Tiling) -> Tiling:
+    """The store's tiles, unless they mean nothing for this survey or would hold few points."""
+    if survey.georeferenced and tiling.width * tiling.height > (150 * survey.spacing) ** 2:
+        return tiling
+    side = float(2 ** np.ceil(np.log2(1000 * survey.spacing)))
+    return Tiling(side, side)
+
+
+def _mask_tile(survey: Survey, bounds: Bounds, spacing: float, share: float, path: str) -> dict[str, Any] | None:
+    points = survey.sample(bounds, spacing)
+    if not len(points):
+        return None
+    step = min(fragments.MILLIMETRE, survey.spacing / 1000) if survey.georeferenced else survey.spacing / 1000
+    fragment = fragments.write_points(survey.workspace, path, Points(points), "", step)
+    return {"fragment": vars(fragment), "outline": sampling.at_most(points, share * len(points)).tolist()}
