@@ -11,22 +11,27 @@ from coastgrid.version import __version__
 
 if TYPE_CHECKING:
     from coastgrid.api.demonstration import demo
+    from coastgrid.api.georeferencing import colour_cloud, georeference
     from coastgrid.api.inspection import inspect
     from coastgrid.api.main_job import run
     from coastgrid.api.plots import plot, plot_profiles
     from coastgrid.api.project import Project, open
     from coastgrid.api.rates import shoreline_rates
+    from coastgrid.api.reconstruction import reconstruct
     from coastgrid.api.tables import profile_volumes, read_jarkus, save
 
 _LAZY = {
     "Project": "project",
+    "colour_cloud": "georeferencing",
     "demo": "demonstration",
+    "georeference": "georeferencing",
     "inspect": "inspection",
     "open": "project",
     "plot": "plots",
     "plot_profiles": "plots",
     "profile_volumes": "tables",
     "read_jarkus": "tables",
+    "reconstruct": "reconstruction",
     "run": "main_job",
     "save": "tables",
     "shoreline_rates": "rates",
@@ -36,13 +41,16 @@ __all__ = [
     "InputError",
     "Project",
     "__version__",
+    "colour_cloud",
     "demo",
+    "georeference",
     "inspect",
     "open",
     "plot",
     "plot_profiles",
     "profile_volumes",
     "read_jarkus",
+    "reconstruct",
     "run",
     "save",
     "shoreline_rates",

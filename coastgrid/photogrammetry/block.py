@@ -33,7 +33,7 @@ class Block:
     rotations: np.ndarray  # (frames, 3, 3), world to camera
     centres: np.ndarray
     lens_of: np.ndarray  # for each frame, its row in `lenses`
-    lenses: np.ndarray  # (lenses, 3): focal length, k1, k2
+    lenses: np.ndarray  # a row of `camera.LENS_TERMS` for each
     points: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
     seen: Sightings = field(default_factory=Sightings)
 

@@ -12,7 +12,9 @@ from scipy import linalg, sparse
 from scipy.spatial.transform import Rotation
 
 from coastgrid.photogrammetry.block import Block
+from coastgrid.photogrammetry.camera import LENS_TERMS, distortion_slopes
 
+_TERMS = len(LENS_TERMS)
 _CAUCHY = 3.0  # standard deviations at which a robust observation has half its weight
 
 
@@ -69,7 +71,7 @@ class Normals:
         residuals *= weights[:, None]
         by_camera, by_point = (each * (weights / block.seen.sigma)[:, None, None] for each in _jacobians(block))
         frame, lens = block.seen.frame[:, None], block.lens_of[block.seen.frame][:, None]
-        columns = np.c_[6 * frame + np.arange(6), self._poses + 3 * lens + np.arange(3)]
+        columns = np.c_[6 * frame + np.arange(6), self._poses + _TERMS * lens + np.arange(_TERMS)]
         cameras = _rows(by_camera, columns, len(self._free))
         points = _rows(by_point, 3 * block.seen.point[:, None] + np.arange(3), block.points.size)
         self._cameras, self._coupling = (cameras.T @ cameras).toarray(), (cameras.T @ points).tocsr()
@@ -84,7 +86,7 @@ class Normals:
         slope = self._camera_slope - weighted @ self._point_slope.ravel()
         change = -self._solve(weighted, damping, slope[:, None])[:, 0]
         points = block.points - (inverse @ (self._point_slope.ravel() + self._coupling.T @ change)).reshape(-1, 3)
-        poses, lenses = change[: self._poses].reshape(-1, 6), change[self._poses :].reshape(-1, 3)
+        poses, lenses = change[: self._poses].reshape(-1, 6), change[self._poses :].reshape(-1, _TERMS)
         rotations = Rotation.from_rotvec(poses[:, :3]).as_matrix() @ block.rotations
         centres = block.centres + poses[:, 3:]
         return replace(block, rotations=rotations, centres=centres, lenses=block.lenses + lenses, points=points)
@@ -93,7 +95,7 @@ class Normals:
         """Valid for a free block too, since a lens does not depend on the datum."""
         units = np.eye(len(self._free))[:, self._poses :]
         covariance = self._solve(self._coupling @ self._point_inverses(0), 0, units)[self._poses :]
-        return np.sqrt(np.abs(covariance.diagonal())).reshape(-1, 3)
+        return np.sqrt(np.abs(covariance.diagonal())).reshape(-1, _TERMS)
 
     def point_covariances(self, index: np.ndarray) -> np.ndarray:
         weighted = self._coupling @ self._point_inverses(0)
@@ -109,7 +111,7 @@ class Normals:
         for columns, misfit, sigma, weight in (
             (6 * priors.centres.index[:, None] + np.arange(3, 6), centres, priors.centres.sigma, trust),
             (6 * priors.attitudes.index[:, None] + np.arange(3), attitudes, priors.attitudes.sigma, 1),
-            (self._poses + np.arange(lenses.size).reshape(-1, 3), lenses, _or_infinite(priors.lens_sigma), 1),
+            (self._poses + np.arange(lenses.size).reshape(lenses.shape), lenses, _or_infinite(priors.lens_sigma), 1),
         ):
             self._cameras[columns, columns] += weight / np.square(sigma)
             self._camera_slope[columns] += weight * misfit / sigma
@@ -130,16 +132,13 @@ class Normals:
 
 
 def _jacobians(block: Block) -> tuple[np.ndarray, np.ndarray]:
-    """Of each sighting, by its camera's nine unknowns and by its point's three."""
-    local, (focal, k1, k2) = block.in_cameras(), block.lenses[block.lens_of[block.seen.frame]].T[..., None]
+    """Of each sighting, by its camera's unknowns and by its point's."""
+    local = block.in_cameras()
     depth = np.maximum(local[:, 2:], 1e-9)
     plane = (local[:, :2] / depth).clip(-10, 10)
-    squared = np.square(plane).sum(axis=1, keepdims=True)
-    radial, slope = 1 + squared * (k1 + k2 * squared), 2 * k1 + 4 * k2 * squared
-    by_plane = focal[..., None] * (radial[..., None] * np.eye(2) + (slope * plane)[:, :, None] * plane[:, None, :])
+    by_plane, by_lens = distortion_slopes(plane, block.lenses[block.lens_of[block.seen.frame]])
     by_local = np.concatenate([by_plane, -by_plane @ plane[..., None]], axis=2) / depth[..., None]
     by_point = by_local @ block.rotations[block.seen.frame]
-    by_lens = np.stack([plane * radial, plane * focal * squared, plane * focal * squared**2], axis=2)
     return np.concatenate([np.cross(local[:, None, :], by_local), -by_point, by_lens], axis=2), by_point
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from coastgrid.photogrammetry import fusion, masks, store
 from coastgrid.photogrammetry.frames import sampled
 from coastgrid.photogrammetry.pairs import Pair
-from coastgrid.photogrammetry.pixels import enlarged, grey, large_parts, local_mean, masked_mean, values_at
+from coastgrid.photogrammetry.pixels import enlarged, grey, local_mean, masked_mean, values_at
 from coastgrid.photogrammetry.sparse import Shot, SparseModel
-from coastgrid.photogrammetry.stereo import View, disparities
+from coastgrid.photogrammetry.stereo import View, disparities, unbroken
 from coastgrid.stages.work import Task, Work
 from coastgrid.store.records import key_of
 from coastgrid.store.workspace import Workspace
@@ -23,6 +23,8 @@ _HEADROOM = 0.05  # of the distance: how far above or below the tie points the s
 _LATTICE = 8  # pixels between the exact values of a resampling map
 # Correlation that a pixel needs by itself, with its surroundings, and with those where the frame looks like sea.
 _OWN, _AROUND, _AROUND_AT_SEA = 0.2, 0.35, 0.6
+_OWN_SHARE = 0.55  # of what is usual nearby
+_CHANCE = 8.0  # a patch of n pixels needs this much more correlation, over the root of n
 
 
 class Window(NamedTuple):
@@ -127,4 +129,9 @@ def _believable(disparity: np.ndarray, correlation: np.ndarray, sea: np.ndarray,
     rows, columns = np.indices(disparity.shape)
     found = values_at(usable, np.dstack([columns + disparity, rows])) > 0
     around = masked_mean(correlation, found, 25) * np.minimum(local_mean(found, 25) / 0.5, 1)
-    return large_parts(found & (correlation > _OWN) & (around > np.where(sea, _AROUND_AT_SEA, _AROUND)), 200)
+    found &= correlation > np.maximum(_OWN, _OWN_SHARE * masked_mean(correlation, found, 61))
+    found &= around > np.where(sea, _AROUND_AT_SEA, _AROUND)
+    _, patches = cv2.connectedComponents(unbroken(np.where(found, disparity, np.nan)).astype(np.uint8), connectivity=4)
+    sizes = np.maximum(np.bincount(patches.ravel()), 1)
+    sure = np.bincount(patches.ravel(), correlation.ravel()) / sizes > _AROUND + _CHANCE / np.sqrt(sizes)
+    return sure[patches] & (patches > 0)

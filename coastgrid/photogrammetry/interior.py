@@ -58,7 +58,7 @@ def interior_of(
 
 
 def nominal_lenses(interior: Interior) -> np.ndarray:
-    return np.array([[lens.focal, 0.0, 0.0] for lens in interior.lenses])
+    return np.array([[lens.focal, 0, 0, 0, 0, 0, 0.0] for lens in interior.lenses])
 
 
 def _of_one_kind(marks: dict[int, np.ndarray]) -> dict[int, np.ndarray]:

@@ -1,12 +1,15 @@
 """The settings of a reconstruction. Importing them needs nothing from the `photo` extra."""
 
+import difflib
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
 
 from coastgrid.errors import InputError
 
 PATH_OPTIONS = "gcps", "check_points", "marks", "poses", "fiducials", "masks", "sea_points", "sam_model", "surface"
-_CHOICES = {"distortion": ("auto", "none", "radial"), "film": ("auto", "yes", "no"), "sea": ("auto", "none")}
+_CHOICES = {"distortion": ("auto", "none", "radial", "full"), "film": ("auto", "yes", "no"), "sea": ("auto", "none")}
 _POSITIVE = "focal_px", "gcp_sigma", "mark_sigma", "position_sigma", "resolution", "reduction"
 
 
@@ -33,6 +36,22 @@ class PhotoOptions:
     resolution: float | None = None  # of the cloud and the DSM; the orthophoto is twice as fine
     min_confidence: float = 0.0
     surface: str | None = None  # a DEM for the orthophoto, in place of the cloud's own surface
+
+    @classmethod
+    def checked(cls, given: Mapping[str, Any]) -> "PhotoOptions":
+        """From loose values, such as paths, or numbers as text."""
+        from pydantic import TypeAdapter, ValidationError
+
+        known = [field.name for field in fields(cls)]
+        for name in given.keys() - set(known):
+            near = difflib.get_close_matches(name, known, 1) or known
+            raise InputError(f"{name} is no option of a reconstruction. Use {', '.join(near)}.")
+        paths = {name: str(given[name]) for name in PATH_OPTIONS if given.get(name)}
+        try:
+            return TypeAdapter(cls).validate_python({**given, **paths})
+        except ValidationError as error:
+            fault = error.errors()[0]
+            raise InputError(f"{fault['loc'][0]} cannot be {fault['input']!r}. {fault['msg']}.") from None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

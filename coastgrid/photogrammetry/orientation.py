@@ -61,13 +61,13 @@ class Orienter:
 
     def _free_block(self, seen: Sightings) -> tuple[np.ndarray, Block, Priors, list[tuple[int, float]]]:
         members, block = self._start(seen)
-        priors = calibration.lens_priors(self.interior, self.options.distortion != "none")
+        priors = calibration.lens_priors(self.interior, self.options.distortion)
         while True:
             own = seen.where(np.isin(seen.frame, members))
             block = block.seeing(own._replace(frame=np.searchsorted(members, own.frame)), seen.point.max() + 1)
             block = block.keeping(block.in_cameras()[:, 2] > 0)
             block = block.keeping(block.errors() < max(10 * np.median(block.errors()), 0.004 * self.frames[0].side))
-            block, history = filtered(block, calibration.with_fixed_focal(priors, block))
+            block, history = filtered(block, calibration.with_fixed_focal(priors, block.lenses))
             held = np.bincount(block.seen.frame, minlength=len(members)) >= _LEAST_TIES
             if held.all():
                 break
@@ -77,9 +77,12 @@ class Orienter:
                 members[held],
                 Block(block.rotations[held], block.centres[held], block.lens_of[held], block.lenses),
             )
-        if self.options.distortion == "auto" and not any(lens.digital for lens in self.interior.lenses):
-            priors = calibration.lens_priors(self.interior, calibration.needs_distortion(block, self.interior))
-            block = adjust(block, calibration.with_fixed_focal(priors, block), tolerance=1e-4)
+        doubtful = self.options.distortion == "auto" and not any(lens.digital for lens in self.interior.lenses)
+        if doubtful and not calibration.needs_distortion(block, self.interior):
+            priors = calibration.lens_priors(self.interior, "none")
+        held_focal = priors if calibration.converges(block) else calibration.with_fixed_focal(priors, priors.lenses)
+        block = adjust(block, held_focal, tolerance=1e-4)
+        priors = priors if self.given.control else held_focal
         if lost := [frame.name for index, frame in enumerate(self.frames) if index not in members]:
             self.notes.append(
                 f"{len(lost)} of {len(self.frames)} frames share too little ground with the others and were left out: "
@@ -112,8 +115,10 @@ class Orienter:
         sound = self._sound_marks(block, marks, targets)
         if stations:
             block = datum.on_stations(block, stations)
-            centres, attitudes = datum.station_priors(block, stations)
-            priors = replace(priors, centres=centres, attitudes=attitudes)
+            for _ in range(3):  # a free block is bent, which at first passes for scatter in the poses
+                centres, attitudes = datum.station_priors(block, stations)
+                priors = replace(priors, centres=centres, attitudes=attitudes)
+                block = adjust(block, priors, 10, 1e-4)
             if datum.roll_is_open(stations) and not sound:
                 self.notes.append(
                     "The camera positions lie nearly on one line, so the tilt across it is a guess. Register the cloud, or add control."

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from coastgrid.photogrammetry.block import shared_points
 from coastgrid.photogrammetry.sparse import Shot, SparseModel
@@ -12,7 +13,7 @@ from coastgrid.photogrammetry.sparse import Shot, SparseModel
 _LEAST_TIES = 12
 _ANGLES = 2.5, 15.0, 60.0  # degrees between two rays: the least, the least that is good, and the most
 _DEPTH = 2  # pairs wanted on every piece of ground
-_WORTH = 0.25  # of a pair's ground must still want it
+_WORTH, _WORTH_ALONE = 0.2, 0.01  # of a pair's ground must still want a pair, or have none
 _STEEPEST = 50.0  # degrees that rectification may turn a camera
 
 
@@ -63,10 +64,7 @@ class Pair:
 def choose_pairs(model: SparseModel, reduction: int) -> dict[tuple[int, int], Pair]:
     """The strongest pairs first, for as long as they see ground that too few others do."""
     shared = sparse.triu(shared_points(model.seen, max(model.shots) + 1), 1).tocoo()
-    cells = np.floor(
-        model.points[:, :2] / (model.ground_sample * max(next(iter(model.shots.values())).camera.size) / 30)
-    )
-    ground = model.points[np.unique(cells, axis=0, return_index=True)[1]]
+    ground = _ground(model)
     visible = {index: np.flatnonzero(shot.camera.sees(ground)) for index, shot in model.shots.items()}
     offers = []
     for one, other, count in zip(shared.row.tolist(), shared.col.tolist(), shared.data, strict=True):
@@ -84,10 +82,21 @@ def choose_pairs(model: SparseModel, reduction: int) -> dict[tuple[int, int], Pa
                 offers.append((count * min(1, angle / _ANGLES[1]) ** 2, (one, other), pair, common))
     depth, chosen = np.zeros(len(ground), int), {}
     for _, indices, pair, common in sorted(offers, key=lambda offer: -offer[0]):
-        if (depth[common] < _DEPTH).mean() > _WORTH or (depth[common] == 0).mean() > _WORTH / 5:
+        if (depth[common] < _DEPTH).mean() > _WORTH or (depth[common] == 0).mean() > _WORTH_ALONE:
             chosen[indices] = pair
             depth[common] += 1
     return dict(sorted(chosen.items()))
+
+
+def _ground(model: SparseModel) -> np.ndarray:
+    """Places spread evenly over all that the frames see, with or without tie points."""
+    places, steps = [], np.linspace(0.04, 0.96, 32)
+    for index, (_, camera) in model.shots.items():
+        ties, pixels = model.ties_of(index), np.dstack(np.meshgrid(steps, steps)).reshape(-1, 2) * camera.size
+        nearest = KDTree(np.nan_to_num(camera.project(ties))).query(pixels)[1]
+        places.append(camera.centre + camera.rays(pixels) * ((ties[nearest] - camera.centre) @ camera.rotation[2:].T))
+    ground, cell = np.concatenate(places), model.ground_sample * max(camera.size) / len(steps)
+    return ground[np.unique(np.floor(ground[:, :2] / cell), axis=0, return_index=True)[1]]
 
 
 def _angle(pair: Pair, points: np.ndarray) -> float:

@@ -1,8 +1,17 @@
 """What a reconstruction reports: the content of its summary.json."""
 
+import statistics
 from typing import Any, Literal
 
 from pydantic import BaseModel
+
+_DATUMS = {
+    "control": "control points",
+    "poses": "the given camera poses",
+    "gps": "GPS tags, which are good to some metres: register the cloud before measuring change",
+    "free": "nothing: the cloud has arbitrary axes and units until `coastgrid run` registers it",
+}
+_SOURCES = {"given": "given", "tags": "from the tags", "guess": "a guess", "self-calibrated": "self-calibrated"}
 
 
 class PointError(BaseModel):
@@ -28,11 +37,15 @@ class Accuracy(BaseModel):
 
 class LensResult(BaseModel):
     focal_px: float
-    focal_sigma_px: float | None  # None if it was held fixed
-    source: Literal["given", "tags", "self-calibrated"]
-    k1: float
-    k2: float
+    focal_sigma_px: float | None  # None if it was given
+    source: Literal["given", "tags", "guess", "self-calibrated"]
     trusted: bool
+    k1: float  # distortion, as in OpenCV
+    k2: float
+    p1: float
+    p2: float
+    cx: float  # the principal point, in pixels from the middle of the picture
+    cy: float
 
 
 class Pose(BaseModel):
@@ -102,3 +115,29 @@ class Reconstruction(BaseModel):
 
     def as_json(self) -> dict[str, Any]:
         return self.model_dump(mode="json")
+
+    @property
+    def unit(self) -> str:
+        return "m" if self.georeferenced else "units"
+
+    def findings(self) -> dict[str, str]:
+        """The result in a few lines, by heading."""
+        poses = [frame.pose for frame in self.frames if frame.pose]
+        sample, (ties, error) = statistics.median(pose.ground_sample for pose in poses), self.filtering[-1]
+        lines = {
+            "Frames": f"{len(poses)} of {len(self.frames)} oriented, at {sample:.3g} {self.unit} a pixel",
+            "Verdict": " ".join([f"{self.screening.verdict.capitalize()}.", *self.screening.reasons]),
+            "Placed by": _DATUMS[self.datum],
+            "Tie points": f"{ties:,}, with an RMS error of {error:.2f} px",
+            "Focal length": "; ".join(f"{lens.focal_px:.1f} px ({_SOURCES[lens.source]})" for lens in self.lenses),
+        }
+        for heading, each in (("Control", self.control), ("Check points", self.check)):
+            if each:
+                lines[heading] = f"{each.points}, RMSE {each.rmse_xy:.3f} m across and {each.rmse_z:.3f} m in height"
+        if made := self.products:
+            lines["Cloud"] = f"{made.points:,} points from {made.pairs} stereo pair{'s' * (made.pairs > 1)}"
+            lines["DSM"] = f"{made.area:,.0f} square {self.unit} in cells of {made.resolution:g} {self.unit}"
+        return lines
+
+    def __str__(self) -> str:
+        return "\n".join(f"{heading + ':':<14}{text}" for heading, text in self.findings().items())

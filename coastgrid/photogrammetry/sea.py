@@ -16,6 +16,7 @@ from coastgrid.photogrammetry.pixels import grey, large_parts, masked_mean, valu
 
 _SMOOTH = 0.4  # of the land's texture
 _LEAST_SEA = 0.03  # of the picture
+_SURF = 0.1  # of its side: the widest surf zone
 
 
 def find_sea(image: np.ndarray, picture: np.ndarray, ties: np.ndarray) -> np.ndarray:
@@ -24,7 +25,7 @@ def find_sea(image: np.ndarray, picture: np.ndarray, ties: np.ndarray) -> np.nda
     smooth = picture & (texture < _SMOOTH * np.percentile(texture[picture], 85))
     cores = large_parts(_opened(smooth & ~land, 0.025), _LEAST_SEA * picture.sum())
     near_edge = cv2.distanceTransform(np.pad(picture, 1).astype(np.uint8), cv2.DIST_L2, 3)[1:-1, 1:-1] < 8
-    return _grown(image, picture, _parts_at(cores, near_edge), land)
+    return _with_surf(image, picture, _grown(image, picture, _parts_at(cores, near_edge), land), land)
 
 
 def sea_from_points(image: np.ndarray, picture: np.ndarray, sea: np.ndarray, land: np.ndarray) -> np.ndarray:
@@ -58,6 +59,15 @@ def segment_anything(checkpoint: str, image: np.ndarray, sea: np.ndarray, land: 
     labels = np.r_[np.ones(len(sea)), np.zeros(len(land))]
     masks, scores, _ = predictor.predict(point_coords=np.r_[sea, land], point_labels=labels, multimask_output=True)
     return masks[np.argmax(scores)].astype(bool)
+
+
+def _with_surf(image: np.ndarray, picture: np.ndarray, sea: np.ndarray, land: np.ndarray) -> np.ndarray:
+    """Surf is as rough as land. But where tie points begin only some way off, the waterline may lie between."""
+    if not (sea.any() and land.any()):
+        return sea
+    reach, calm = _SURF * min(sea.shape), cv2.medianBlur(image, 15)
+    from_sea, from_land = (cv2.distanceTransform((~each).astype(np.uint8), cv2.DIST_L2, 3) for each in (sea, land))
+    return picture & _flooded(calm, sea, ~sea & (land | (from_sea > reach) | (from_land > reach)))
 
 
 def _among(shape: tuple[int, ...], points: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from coastgrid.errors import InputError
 from coastgrid.photogrammetry import store, ties
 from coastgrid.photogrammetry.block import Sightings
-from coastgrid.photogrammetry.camera import Camera, rotation_from_opk
+from coastgrid.photogrammetry.camera import LENS_TERMS, Camera, rotation_from_opk
 from coastgrid.photogrammetry.frames import Frame, listed
 from coastgrid.photogrammetry.orientation import MORE_OVERLAP, Orienter
 from coastgrid.photogrammetry.results import Orientation
@@ -52,7 +52,10 @@ def sparse_model(work: Work, orienter: Orienter, links: Sequence[ties.Link]) -> 
     for index, (frame, pose) in enumerate(zip(frames, orientation.poses, strict=True)):
         if pose:
             lens = orientation.lenses[pose.lens]
-            rotation, optics = rotation_from_opk(np.array(pose.opk)), np.array([lens.focal_px, lens.k1, lens.k2])
+            rotation, optics = (
+                rotation_from_opk(np.array(pose.opk)),
+                np.array([getattr(lens, term) for term in LENS_TERMS]),
+            )
             camera = Camera(
                 rotation, np.array(pose.position), optics, interior.to_scan[index], (frame.width, frame.height)
             )

@@ -8,8 +8,9 @@ import numpy as np
 from coastgrid.photogrammetry.pixels import large_parts, local_mean, masked_mean, shrunk
 from coastgrid.photogrammetry.sgm import semi_global
 
-_FULL_SEARCH = 32  # disparities: a wider range is searched on a smaller image first
-_SLACK = 3  # pixels, either side of what the coarser level found
+_FULL_SEARCH = 48  # disparities: a wider range is searched on a smaller image first
+_SLACK, _SLACK_IN_GAPS = 3, 10  # pixels, either side of what the coarser level found
+_WIDEST_BAND = 200  # bounds the memory
 _WINDOW = 7
 _LEAST_PATCH = 200  # pixels
 
@@ -25,7 +26,7 @@ class View(NamedTuple):
 def disparities(left: View, right: View, low: int, high: int) -> tuple[np.ndarray, np.ndarray]:
     """For each left pixel, d such that it shows at column + d on the right (or NaN), and the correlation there."""
     found, _ = _both_ways(left, right, low, high)
-    return _refined(left, right, np.where(large_parts(_unbroken(found), _LEAST_PATCH), found, np.nan))
+    return _refined(left, right, np.where(large_parts(unbroken(found), _LEAST_PATCH), found, np.nan))
 
 
 def _both_ways(left: View, right: View, low: int, high: int) -> tuple[np.ndarray, np.ndarray]:
@@ -49,14 +50,15 @@ def _one_way(one: View, other: View, coarse: np.ndarray | None, low: int, high: 
 
 def _bands(coarse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """What was found nearby, or in gaps farther off. Far from any match the band is empty."""
-    known, far = large_parts(_unbroken(coarse), 20), np.float32(30_000)
+    known, far = large_parts(unbroken(coarse), 20), np.float32(30_000)
 
     def extremes(size: int) -> np.ndarray:
         window = np.ones((size, size), np.uint8)
         return np.stack([cv2.erode(np.where(known, sign * 2 * coarse, far), window) for sign in (1, -1)])
 
-    least, most = np.floor(np.where(known, extremes(5), extremes(21))).astype(np.int32) - _SLACK
-    return least, -most
+    least, most = np.floor(np.where(known, extremes(7) - _SLACK, extremes(21) - _SLACK_IN_GAPS)).astype(np.int32)
+    excess = np.maximum(-most - least - _WIDEST_BAND, 0) // 2
+    return least + excess, -most - excess
 
 
 def _doubled(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -75,7 +77,7 @@ def _fetched(image: np.ndarray, disparity: np.ndarray, method: int, outside: flo
     return cv2.remap(image, columns, rows, method, borderMode=cv2.BORDER_CONSTANT, borderValue=outside)
 
 
-def _unbroken(disparity: np.ndarray) -> np.ndarray:
+def unbroken(disparity: np.ndarray) -> np.ndarray:
     """Matched pixels, less those at a jump, so that specks fall apart from the surface."""
     whole = np.isfinite(disparity)
     whole[:, 1:] &= ~(np.abs(np.diff(disparity, axis=1)) > 1.5)
@@ -97,12 +99,25 @@ def _refined(left: View, right: View, disparity: np.ndarray) -> tuple[np.ndarray
     warped = _fetched(other, disparity, cv2.INTER_CUBIC)
     product, first, second = (masked_mean(each, known, 11) for each in (one * warped, one * one, warped * warped))
     known &= np.abs(disparity - start) < 1.5
-    return np.where(known, disparity, np.nan), np.where(known, product / np.sqrt(first * second + 1e-9), 0)
+    correlation = np.where(known, product / np.sqrt(first * second + 1e-9), 0)
+    return np.where(known, _calmed(disparity, known, correlation), np.nan), correlation
+
+
+def _calmed(disparity: np.ndarray, known: np.ndarray, correlation: np.ndarray) -> np.ndarray:
+    """Averaged over a wider window where grain is as strong as texture, as on bare sand."""
+    wide = masked_mean(masked_mean(disparity, known, 11), known, 7)
+    share = ((0.8 - masked_mean(correlation, known, 15)) / 0.25).clip(0, 1)
+    return disparity + np.where(np.abs(wide - disparity) < 2, share * (wide - disparity), 0)
 
 
 def _detail(view: View) -> np.ndarray:
-    """The image with its local mean and contrast taken out, which differ from frame to frame."""
-    detail = np.where(view.usable, view.image - masked_mean(view.image, view.usable, 11), 0)
+    """The image with its local mean and contrast taken out, which differ from frame to frame.
+
+    The mean is along the row: a waterline that runs along it correlates at any disparity, and must not count.
+    """
+    weights = view.usable.astype(np.float32)
+    along_row = cv2.blur(view.image * weights, (11, 1)) / np.maximum(cv2.blur(weights, (11, 1)), 1e-4)
+    detail = np.where(view.usable, view.image - along_row, 0)
     return detail / np.sqrt(local_mean(detail * detail, 15) + 1)
 
 

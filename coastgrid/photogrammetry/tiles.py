@@ -20,7 +20,7 @@ from coastgrid.store.records import key_of
 from coastgrid.store.workspace import Workspace
 
 Tile = tuple[int, int]
-_HALO = 24  # cells, for the blending
+_HALO = 32  # cells, for the blending
 
 
 @dataclass(frozen=True)

@@ -72,12 +72,18 @@ class Flight:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The brightness that each ray meets, and whether that is water."""
         (heights, tones), origin = self._ground, np.array(self.coast.bounds[:2]) - self._margin
-        slopes, z = rays[..., :2] / rays[..., 2:], np.full(rays.shape[:2], 5.0)
-        for damping in (1, 1, 0.7, 0.7, 0.5, 0.5, 0.5):
-            xy = centre[:2] + slopes * (z - centre[2])[..., None]
-            places = np.moveaxis((xy - origin) / _STEP, -1, 0)
+        slopes = np.moveaxis(rays[..., :2] / rays[..., 2:], -1, 0).astype(np.float32) / _STEP
+        foot = ((centre[:2] - origin) / _STEP).astype(np.float32)[:, None, None] - np.float32(centre[2]) * slopes
+        z = np.zeros(rays.shape[:2], np.float32)
+        for level in np.arange(1, heights.max(), dtype=np.float32):  # the highest level at which a ray is under ground
+            across, along = np.rint(foot + level * slopes).astype(np.int32)
+            z[heights.take(across * heights.shape[1] + along, mode="clip") > level] = level
+        floor = z.copy()
+        for _ in range(3):
+            places = foot + z * slopes
             ground = ndimage.map_coordinates(heights, places, order=1, mode="nearest")
-            z += damping * (np.maximum(ground, SEA_LEVEL) - z)
+            z = np.clip(ground, np.maximum(floor - 0.3, SEA_LEVEL), floor + 1.3)
+        xy = np.moveaxis(places, 0, -1) * _STEP + origin
         # Swell that runs to the shore and breaks, and chop that is new in every frame.
         swell = np.sin((xy @ [0.96, 0.28] - 4.5 * time) * 2 * np.pi / 23 + 2 * np.sin(xy[..., 1] / 37))
         chop = ndimage.gaussian_filter(rng.normal(size=z.shape), 1.5) * 5.3
@@ -110,7 +116,7 @@ class Flight:
         albedo = np.where(houses > 0, 0.55 + 0.04 * fine, sand + plants * (0.06 * fine + 0.03 * middle - 0.33))
         east, north = np.gradient(heights, _STEP)
         sun = (0.75 + 0.3 * east + 0.59 * north) / np.sqrt(1 + east**2 + north**2)
-        return heights, albedo * (0.4 + 0.8 * sun.clip(0))
+        return heights.astype(np.float32), albedo * (0.4 + 0.8 * sun.clip(0))
 
     def _border(self, uv: np.ndarray, marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Where the picture is, and the film round it with its marks and dials."""
