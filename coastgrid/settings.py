@@ -71,6 +71,7 @@ class Settings(_Strict):
     """docs/commands.md explains each."""
 
     out: Text
+    title: Text | None = None
     epochs: dict[Text, EpochSettings] = {}
     reference: Text | None = None
     crs: Text | None = None

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import shapely
 from scipy import ndimage
 
 from coastgrid.geometry.bounds import Bounds
+from coastgrid.geometry.grid import Grid
 
 SEA_LEVEL = 0.0
 _WALCHEREN = Bounds(20_700.0, 396_000.0, 21_300.0, 396_700.0)
@@ -46,6 +48,20 @@ class Coast:
         inland, along = self._inland(x, y), (y - self.bounds.ymin) / self.bounds.height
         gain = self.nourishment * _hump(inland, -60, 110) * _hump(along, 0.4, 1.05)
         return gain - self.erosion * _hump(inland, 75, 150) * _hump(along, 0.03, 0.38)
+
+    def above(self, level: float) -> shapely.Polygon:
+        """The land behind the line where the oldest beach first reaches this height."""
+        west, south, east, north = self.bounds.padded(-2)
+        x, y = np.meshgrid(np.arange(west, min(east, west + 300)), np.linspace(south, north, 200))
+        shore = x[0, (self.ground(x, y) > level).argmax(axis=1)]
+        return shapely.Polygon([*zip(shore, y[:, 0], strict=True), (east, north), (east, south)])
+
+    def net_change(self, area: shapely.Geometry) -> float:
+        """Cubic metres gained within the area from the oldest surface to the latest."""
+        grid = Grid.covering(Bounds(*area.bounds), 1.0)
+        x, y = np.meshgrid(grid.x, grid.y)
+        inside = shapely.contains_xy(area, x, y)
+        return float(self.change(x[inside], y[inside]).sum())
 
     def houses(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Height of gabled roofs above the ground; zero elsewhere."""
