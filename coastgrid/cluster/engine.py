@@ -83,10 +83,13 @@ class Engine:
             raise ClusterError(f"No Dask scheduler answers at {address}: {error}") from error
 
     def _start(self) -> Any:
+        from dask import config
         from distributed import Client, LocalCluster
         from distributed.system import MEMORY_LIMIT
 
         self._resources.enter_context(_main_hidden())
+        # Dask has malloc return freed memory at once, and faulting it in again took a third of all time.
+        self._resources.enter_context(config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}))
         cluster = LocalCluster(
             n_workers=self._workers or max(1, min(os.cpu_count() or 1, MEMORY_LIMIT // _WORKER_BYTES)),
             threads_per_worker=1,
