@@ -17,6 +17,10 @@ class StoreError(CoastgridError):
     """The output folder cannot be read or written."""
 
 
+class DamageError(StoreError):
+    """A file in the output folder is missing or does not hold what was written."""
+
+
 class ClusterError(CoastgridError):
     """The Dask cluster cannot be reached or cannot do the work."""
 

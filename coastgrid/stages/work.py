@@ -1,10 +1,11 @@
 """Runs those tasks of a stage that have no record yet."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from coastgrid.cluster.engine import Engine
+from coastgrid.store import journal
 from coastgrid.store.records import Records
 from coastgrid.store.workspace import Workspace
 
@@ -19,30 +20,33 @@ class Task(NamedTuple):
 class Work:
     workspace: Workspace
     engine: Engine
+    used: dict[str, set[str]] = field(default_factory=dict)  # the slots that this run asked for, by stage
 
     def run(self, stage: str, function: Callable[..., Any], tasks: Sequence[Task]) -> list[Any]:
         """The results, in the order of the tasks. They must be small, and plain JSON values."""
         records = Records(self.workspace, stage)
         recorded = records.keys()
+        self.used.setdefault(stage, set()).update(task.slot for task in tasks)
         results = records.results({task.slot: task.key for task in tasks if task.key in recorded.get(task.slot, ())})
         missing = [task for task in tasks if task.slot not in results]
-        for task in missing:
-            # First, or a crash would leave the old record beside new data.
-            records.forget(task.slot, recorded.get(task.slot, []))
-        fresh = self.engine.map(stage, _recorded, [(records, function, task) for task in missing])
+        # First, or a crash would leave the old record beside new data.
+        records.forget_all({task.slot: recorded.get(task.slot, []) for task in missing})
+        permit = journal.permit.get()
+        fresh = self.engine.map(stage, _recorded, [(records, function, task, permit) for task in missing])
         results.update(zip((task.slot for task in missing), fresh, strict=True))
         return [results[task.slot] for task in tasks]
 
     def discard(self, stage: str, tasks: Sequence[Task], names: Iterable[str]) -> None:
         """Delete files that none of the tasks writes. Records go first: one without its data would pass for done."""
         records, slots = Records(self.workspace, stage), {task.slot for task in tasks}
-        for slot, keys in records.keys().items():
-            if slot not in slots:
-                records.forget(slot, keys)
+        records.forget_all({slot: keys for slot, keys in records.keys().items() if slot not in slots})
         self.workspace.delete(*names)
 
 
-def _recorded(records: Records, function: Callable[..., Any], task: Task) -> Any:
-    result = function(*task.arguments)
-    records.write(task.slot, task.key, result)
+def _recorded(records: Records, function: Callable[..., Any], task: Task, permit: Callable[[], None] | None) -> Any:
+    with journal.permitted_by(permit):
+        journal.check_permit()  # before it reads: in a store that it cannot see, all would look empty
+        with journal.noting(records.workspace.address) as files:
+            result = function(*task.arguments)
+        records.write(task.slot, task.key, result, files)
     return result

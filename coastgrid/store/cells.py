@@ -4,18 +4,15 @@ Zarr spends about a millisecond on each chunk, which is most of a point's time s
 """
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import google_crc32c
 import numcodecs.blosc
 import numpy as np
-import obstore
 
-from coastgrid.errors import StoreError
 from coastgrid.store.cube import LAYERS, NAME, Cube
 
 _ABSENT = 2**64 - 1  # the offset, in a shard's index, of a chunk without data
-_REQUESTS = 16  # at once, to an object store
 
 
 def read_cells(cube: Cube, layer: str, labels: Sequence[str], rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -37,12 +34,7 @@ def read_cells(cube: Cube, layer: str, labels: Sequence[str], rows: np.ndarray, 
             values[epoch, group] = chunk[rows[group] % high, columns[group] % wide]
 
     jobs = [(epoch, group) for epoch in range(len(labels)) for group in groups]
-    if cube.workspace.is_local:
-        for job in jobs:
-            fill(*job)
-    else:
-        with ThreadPoolExecutor(_REQUESTS) as pool:
-            list(pool.map(lambda job: fill(*job), jobs))
+    cube.workspace.each(lambda job: fill(*job), jobs)
     return values
 
 
@@ -52,7 +44,6 @@ class _Shards:
     def __init__(self, cube: Cube, layer: str) -> None:
         array = cube.array(layer)
         self._cube, self._layer = cube, layer
-        self._objects = array.store.store  # type: ignore[attr-defined]
         self._shard, self._chunk = (array.shards or array.chunks)[1:], array.chunks[1:]
         self._counts = self._shard[0] // self._chunk[0], self._shard[1] // self._chunk[1]
         self._indices: dict[str, np.ndarray | None] = {}
@@ -68,20 +59,19 @@ class _Shards:
         start, length = index[row // self._chunk[0], column // self._chunk[1]].tolist()
         if start == _ABSENT:
             return None
-        packed = self._checked(name, bytes(obstore.get_range(self._objects, name, start=start, length=length)))
+        packed = self._checked(name, self._cube.workspace.view(name, (start, start + length)))
         dtype = np.dtype(LAYERS[self._layer].dtype).newbyteorder("<")
         return np.frombuffer(numcodecs.blosc.decompress(packed), dtype).reshape(self._chunk)
 
     def _index(self, name: str) -> np.ndarray | None:
         size = 16 * self._counts[0] * self._counts[1] + 4
-        try:
-            tail = bytes(obstore.get(self._objects, name, options={"range": {"suffix": size}}).bytes())
-        except FileNotFoundError:
+        if (tail := self._cube.workspace.view(name, {"suffix": size})) is None:
             return None
         return np.frombuffer(self._checked(name, tail), "<u8").reshape(*self._counts, 2)
 
-    def _checked(self, name: str, content: bytes) -> bytes:
+    def _checked(self, name: str, view: Any) -> bytes:
+        content = bytes(view or b"")
         body = content[:-4]
         if not body or google_crc32c.value(body) != int.from_bytes(content[-4:], "little"):
-            raise StoreError(f"{self._cube.workspace.locate(name)} is damaged. Run `coastgrid verify` on the project.")
+            raise self._cube.workspace.damaged(name)
         return body

@@ -142,7 +142,8 @@ class Cube:
         values = np.full(window.shape, LAYERS[layer].fill, LAYERS[layer].dtype)
         index, inside = self.layout.index(label), self.layout.grid.overlap(window)
         if inside:
-            values[window.slices(inside)] = self.array(layer)[(index, *self.layout.grid.slices(inside))]
+            with self.workspace.decoding(f"{NAME}/{layer}"):
+                values[window.slices(inside)] = self.array(layer)[(index, *self.layout.grid.slices(inside))]
         return values
 
     def write(self, layer: str, label: str, tile: Tile, values: np.ndarray) -> None:
@@ -181,7 +182,7 @@ class Cube:
             "zarr_format": 3,
             "node_type": "group",
             "attributes": attributes | {"status": "finished" if state["finished"] else "unfinished"},
-            "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": metadata},
+            "consolidated_metadata": _inline(metadata),
         }
         self.workspace.write_json(f"{NAME}/zarr.json", group)
         self.__dict__.pop("state", None)
@@ -190,7 +191,19 @@ class Cube:
 def read_state(workspace: Workspace) -> dict[str, Any]:
     """What was said when the cube was last finished, and whether it still is."""
     group = workspace.read_json(f"{NAME}/zarr.json") or {"attributes": {}}
-    return (workspace.read_json("cube.json") or {}) | {"finished": group["attributes"].get("status") == "finished"}
+    state = workspace.read_json("cube.json") or {}
+    return state | {"finished": bool(state) and group["attributes"].get("status") == "finished"}
+
+
+def withdraw(workspace: Workspace) -> None:
+    """Mark the cube unfinished, if there is one. Call this before changing what it was made from."""
+    group = {"zarr_format": 3, "node_type": "group", "attributes": {"coastgrid_format": FORMAT, "status": "unfinished"}}
+    if workspace.view(f"{NAME}/zarr.json") is not None:
+        workspace.write_json(f"{NAME}/zarr.json", group | {"consolidated_metadata": _inline({})})
+
+
+def _inline(metadata: dict[str, Any]) -> dict[str, Any]:
+    return {"kind": "inline", "must_understand": False, "metadata": metadata}
 
 
 def _chunk_side(cells: int) -> int:

@@ -4,6 +4,7 @@ A file spans many tiles and a tile draws on many files. So that each array has o
 is a group of fragments: one for every piece of a file that reaches it.
 """
 
+import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -82,7 +83,8 @@ def read_points(workspace: Workspace, fragment: Fragment, wanted: BoxTest | None
     described: Any = array.metadata.attributes
     boxes, chunk = np.array(described["boxes"]), array.chunks[1]
     for index in np.flatnonzero(wanted(boxes)) if wanted else range(len(boxes)):
-        table = np.asarray(array[:, index * chunk : (index + 1) * chunk])
+        with workspace.decoding(fragment.path):
+            table = np.asarray(array[:, index * chunk : (index + 1) * chunk])
         xyz = np.empty((table.shape[1], 3))
         for axis in range(3):
             np.multiply(table[axis] + described["origin"][axis], described["step"][axis], out=xyz[:, axis])
@@ -101,7 +103,8 @@ def write_raster(workspace: Workspace, path: str, raster: Raster, bounds: Bounds
 def read_raster(workspace: Workspace, fragment: Fragment) -> Raster:
     array = open_array(workspace, fragment.path)
     described: Any = array.metadata.attributes
-    return Raster(np.asarray(array[:]), Affine(*described["affine"]), described["crs"])
+    with workspace.decoding(fragment.path):
+        return Raster(np.asarray(array[:]), Affine(*described["affine"]), described["crs"])
 
 
 def write_table(workspace: Workspace, path: str, table: np.ndarray, columns: str) -> None:
@@ -110,7 +113,8 @@ def write_table(workspace: Workspace, path: str, table: np.ndarray, columns: str
 
 
 def open_array(workspace: Workspace, path: str) -> zarr.Array:
-    return zarr.open_array(workspace.zarr(path), zarr_format=3, mode="r")
+    with workspace.decoding(path):
+        return zarr.open_array(workspace.zarr(path, whole=True), zarr_format=3, mode="r")
 
 
 def _write(workspace: Workspace, path: str, values: np.ndarray, attributes: dict[str, Any], **layout: Any) -> None:
@@ -125,6 +129,7 @@ def write_groups(workspace: Workspace, paths: list[str]) -> None:
     """Make the folders above these arrays Zarr groups, so that any Zarr reader can walk the store."""
     groups = {path.rsplit("/", depth)[0] for path in paths for depth in range(1, path.count("/") + 1)}
     document = {"zarr_format": 3, "node_type": "group", "attributes": {"coastgrid_format": FORMAT}}
-    present = set(workspace.names(paths[0].rsplit("/", 2)[0])) if paths else set()
-    for name in sorted({f"{group}/zarr.json" for group in groups} - present):
-        workspace.write_json(name, document)
+    listed = workspace.entries(paths[0].rsplit("/", 2)[0]) if paths else {}
+    present = {name for name, entry in listed.items() if entry.size == len(json.dumps(document))}
+    absent = sorted({f"{group}/zarr.json" for group in groups} - present)
+    workspace.each(lambda name: workspace.write_json(name, document), absent)

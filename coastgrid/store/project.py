@@ -1,9 +1,11 @@
 """`project.json`: marks an output folder as coastgrid's, and holds its format and its lasting settings."""
 
+import re
 from pathlib import Path
 from typing import Any
 
-from coastgrid.errors import InputError
+from coastgrid.errors import DamageError, InputError
+from coastgrid.store import lock
 from coastgrid.store.workspace import Workspace
 from coastgrid.version import FORMAT
 
@@ -20,11 +22,16 @@ def read_project(workspace: Workspace) -> dict[str, Any]:
         return {}
     try:
         project = workspace.read_json(NAME)
-    except ValueError:
+    except DamageError:
         project = None
+        if workspace.view("tiles.zarr/zarr.json") is not None:
+            raise InputError(
+                f'{workspace.locate(NAME)} is damaged. Replace its text by {{"coastgrid_format": {FORMAT}}}, and run '
+                "again with all epochs and the same --reference, --crs and --resolution."
+            ) from None
     if not isinstance(project, dict) or "coastgrid_format" not in project:
         names = [each.name for each in folder.iterdir()] if workspace.is_local else workspace.names()
-        if foreign := sorted(name for name in names if name not in _LITTER and not name.startswith(f"{NAME}#")):
+        if foreign := sorted(name for name in names if name not in _LITTER and not _is_ours(workspace, name)):
             raise InputError(
                 f"{workspace.address} holds something else, such as {foreign[0]}. Choose a new or empty folder."
             )
@@ -35,6 +42,13 @@ def read_project(workspace: Workspace) -> dict[str, Any]:
             f"{FORMAT}. Install a newer coastgrid."
         )
     return project
+
+
+def _is_ours(workspace: Workspace, name: str) -> bool:
+    """What a run leaves that was killed before it had marked the folder."""
+    if name == lock.FOLDER:
+        return all(_is_ours(workspace, each) for each in workspace.names(name))
+    return re.fullmatch(rf"{NAME}#\d+|{lock.FOLDER}/[0-9a-f]{{32}}\.json", name) is not None
 
 
 def existing_project(workspace: Workspace) -> dict[str, Any]:

@@ -3,12 +3,16 @@
 import dataclasses
 import hashlib
 import json
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+import re
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from coastgrid.errors import DamageError
+from coastgrid.store.journal import Files
 from coastgrid.store.workspace import Workspace
+
+FOLDER = "records"
 
 
 def key_of(*inputs: Any) -> str:
@@ -36,31 +40,46 @@ class Records:
     def keys(self) -> dict[str, list[str]]:
         """The recorded keys of every slot, from one listing."""
         found: dict[str, list[str]] = {}
-        folder = f"records/{self.stage}/"
-        for name in self.workspace.names(folder):
-            if name.endswith(".json"):
-                slot, key, _ = name.removeprefix(folder).rsplit(".", 2)
-                found.setdefault(slot, []).append(key)
+        for name in self.workspace.names(f"{FOLDER}/{self.stage}"):
+            if place := place_of(name):
+                found.setdefault(place.slot, []).append(place.key)
         return found
 
     def results(self, wanted: dict[str, str]) -> dict[str, Any]:
         """Results by slot, for slots and keys. A record that a power cut left unreadable is left out."""
+        names = [self._name(slot, key) for slot, key in wanted.items()]
+        records = zip(wanted, self.workspace.each(lambda name: read_record(self.workspace, name), names), strict=True)
+        return {slot: record["result"] for slot, record in records if record is not None}
 
-        def read(slot: str) -> Any:
-            try:
-                return self.workspace.read_json(self._name(slot, wanted[slot]))
-            except ValueError:
-                return None
-
-        with ThreadPoolExecutor(1 if self.workspace.is_local else 16) as pool:
-            records = zip(wanted, pool.map(read, wanted), strict=True)
-            return {slot: record["result"] for slot, record in records if record is not None}
-
-    def write(self, slot: str, key: str, result: Any) -> None:
-        self.workspace.write_json(self._name(slot, key), {"result": result})
+    def write(self, slot: str, key: str, result: Any, files: Files | None = None) -> None:
+        """`files` are those that the work wrote, so that their loss can be seen."""
+        self.workspace.write_json(self._name(slot, key), {"result": result, "files": files or {}})
 
     def forget(self, slot: str, keys: list[str]) -> None:
-        self.workspace.delete(*(self._name(slot, key) for key in keys))
+        self.forget_all({slot: keys})
+
+    def forget_all(self, keys: dict[str, list[str]]) -> None:
+        self.workspace.delete(*(self._name(slot, key) for slot, own in keys.items() for key in own))
 
     def _name(self, slot: str, key: str) -> str:
-        return f"records/{self.stage}/{slot}.{key}.json"
+        return f"{FOLDER}/{self.stage}/{slot}.{key}.json"
+
+
+class Place(NamedTuple):
+    stage: str
+    slot: str
+    key: str
+
+
+def place_of(name: str) -> Place | None:
+    """None if the file is no record."""
+    parts = re.fullmatch(rf"{FOLDER}/([^/]+)/(.+)\.([^./]+)\.json", name)
+    return Place(*parts.groups()) if parts else None
+
+
+def read_record(workspace: Workspace, name: str) -> dict[str, Any] | None:
+    try:
+        record = workspace.read_json(name)
+    except DamageError:
+        return None
+    return {"files": {}} | record if isinstance(record, dict) and "result" in record else None

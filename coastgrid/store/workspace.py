@@ -1,16 +1,33 @@
 """The output folder, on a disk or in an object store. Every read and write passes through here."""
 
 import json
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
+from urllib.request import url2pathname
 
 import obstore
-from obstore.store import LocalStore, from_url
+from obstore.exceptions import NotSupportedError
+from obstore.store import LocalStore
 from zarr import Array, AsyncArray, create_array
 from zarr.buffer import default_buffer_prototype
-from zarr.storage import ObjectStore, StorePath
+from zarr.storage import StorePath
+
+from coastgrid.errors import DamageError, InputError, StoreError
+from coastgrid.store import journal, objects
+from coastgrid.store.zarr_store import ZarrStore
+
+Result = TypeVar("Result")
+Span = tuple[int, int] | dict[str, int] | None  # bytes from and to, an "offset" or a "suffix"
+_REQUESTS = 16  # at once, to an object store
+
+
+class Entry(NamedTuple):
+    size: int
+    modified: float  # seconds, by the store's clock
 
 
 @dataclass(frozen=True)
@@ -21,19 +38,29 @@ class Workspace:
 
     @classmethod
     def at(cls, location: str | Path) -> "Workspace":
-        text = str(location)
-        return cls(text.rstrip("/") if "://" in text else str(Path(text).expanduser().resolve()))
+        scheme, is_url, rest = str(location).partition("://")
+        if not is_url or scheme.lower() == "file":
+            return cls(str(Path(url2pathname(rest) if is_url else location).expanduser().resolve()))
+        if scheme.lower() not in objects.SCHEMES:
+            raise InputError(f"A project cannot be at a {scheme}:// address. Give a folder, or an s3, gs or az URL.")
+        if "?" in rest or ":" in rest.partition("/")[0] or ("@" in rest and scheme.lower() == "s3"):
+            raise InputError("A project's URL must not hold a login or a query. Put credentials in the environment.")
+        return cls(f"{scheme.lower()}://{rest.rstrip('/')}")
 
     @property
     def is_local(self) -> bool:
         return "://" not in self.address
 
+    @property
+    def objects(self) -> Any:
+        return LocalStore(self.address) if self.is_local else objects.object_store(self.address)
+
     def locate(self, name: str) -> str:
         """The path or URL of a file, for the user."""
         return f"{self.address}/{name}"
 
-    def zarr(self, name: str) -> StorePath:
-        return StorePath(ObjectStore(self._objects), name)
+    def zarr(self, name: str, whole: bool = False) -> StorePath:
+        return StorePath(ZarrStore(self, whole), name)
 
     def declare(self, name: str, **specification: Any) -> Array:
         """Write an array's metadata. Unlike `zarr.create_array` this keeps its chunks, so it can be repeated."""
@@ -41,44 +68,88 @@ class Workspace:
         self.write(f"{name}/zarr.json", metadata.to_buffer_dict(default_buffer_prototype())["zarr.json"].to_bytes())
         return Array(AsyncArray(metadata, self.zarr(name)))
 
-    def read(self, name: str) -> bytes | None:
-        try:
-            return bytes(obstore.get(self._objects, name).bytes())
-        except FileNotFoundError:
-            return None
+    def view(self, name: str, span: Span = None) -> Any:
+        """A file or a part of it, as a buffer. None if it is absent."""
 
-    def write(self, name: str, content: bytes) -> None:
-        """Readers see the old content or the new, never a part."""
-        obstore.put(self._objects, name, content)
+        def get(store: Any) -> Any:
+            options: Any = {"range": span} if span else None
+            try:
+                return obstore.get(store, name, options=options).bytes()
+            except NotSupportedError:  # Azure serves no suffixes
+                return obstore.get(store, name).bytes()[-options["range"]["suffix"] :]
+
+        return self._request(name, "read", get)
+
+    def read(self, name: str) -> bytes | None:
+        content = self.view(name)
+        return None if content is None else bytes(content)
+
+    def write(self, name: str, content: Any) -> None:
+        """Bytes, or the file at a `Path`. Readers see the old content or the new, never a part."""
+        journal.check_permit()
+        in_parts = False if self.is_local and not isinstance(content, Path) else None
+        self._request(name, "written", lambda store: obstore.put(store, name, content, use_multipart=in_parts))
+        journal.note(self.address, name, None if isinstance(content, Path) else content)
 
     def read_json(self, name: str) -> Any:
         content = self.read(name)
-        return None if content is None else json.loads(content)
+        with self.decoding(name):
+            return None if content is None else json.loads(content)
 
     def write_json(self, name: str, value: Any, indent: int | None = None) -> None:
         self.write(name, json.dumps(value, indent=indent).encode())
 
+    def entries(self, folder: str = "") -> dict[str, Entry]:
+        """Every file below a folder, by its name in the workspace."""
+
+        def listed(store: Any) -> dict[str, Entry]:
+            found = (each for batch in obstore.list(store, folder or None, chunk_size=1000) for each in batch)
+            return {each["path"]: Entry(each["size"], each["last_modified"].timestamp()) for each in found}
+
+        return self._request(folder, "listed", listed) or {}
+
     def names(self, folder: str = "") -> list[str]:
-        """Every file below a folder, relative to the workspace."""
-        return [entry["path"] for batch in obstore.list(self._objects, folder or None) for entry in batch]
+        return list(self.entries(folder))
 
     def delete(self, *names: str) -> None:
+        journal.check_permit()
+        self.each(lambda name: self._request(name, "deleted", lambda store: obstore.delete(store, name)), names)
         for name in names:
-            try:
-                obstore.delete(self._objects, name)
-            except FileNotFoundError:
-                continue
+            journal.note(self.address, name, None)
 
     def delete_folder(self, folder: str) -> None:
         self.delete(*self.names(folder))
 
-    @property
-    def _objects(self) -> Any:
-        if self.is_local:
-            return LocalStore(self.address, automatic_cleanup=False)
-        return _remote(self.address)
+    def each(self, request: Callable[[Any], Result], items: Any) -> list[Result]:
+        """Many requests, side by side where that hides the wait for a server."""
+        if self.is_local or len(items) < 2:
+            return [request(item) for item in items]
+        pool = ThreadPoolExecutor(_REQUESTS)
+        try:
+            return list(pool.map(request, items))
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
 
+    def damaged(self, name: str, fault: str = "damaged") -> DamageError:
+        return DamageError(
+            f"{self.locate(name)} is {fault}. Run `coastgrid verify`, and then `coastgrid run` to mend it."
+        )
 
-@lru_cache(maxsize=8)
-def _remote(address: str) -> Any:
-    return from_url(address)
+    @contextmanager
+    def decoding(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except (ValueError, RuntimeError) as error:  # a wrong checksum, or bytes that make no sense
+            raise self.damaged(name) from error
+
+    def _request(self, name: str, done: str, request: Callable[[Any], Result]) -> Result | None:
+        try:
+            with nullcontext() if done == "written" else suppress(FileNotFoundError):
+                return request(self.objects) if self.is_local else objects.persistently(lambda: request(self.objects))
+        except objects.FAILURES as error:
+            if self.is_local and not Path(self.address).is_dir():
+                if done != "written":
+                    return None
+                raise StoreError(f"{self.address} is no folder that this machine can see.") from None
+            raise StoreError(f"{self.locate(name)} cannot be {done}: {objects.explained(error)}") from None
+        return None

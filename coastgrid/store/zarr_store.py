@@ -1,0 +1,54 @@
+"""Lets Zarr read and write through a workspace, so that its chunks get the same care as other files."""
+
+import asyncio
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Self
+
+from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest
+from zarr.core.buffer import Buffer, BufferPrototype
+from zarr.storage import ObjectStore
+
+if TYPE_CHECKING:
+    from coastgrid.store.workspace import Span, Workspace
+
+
+class ZarrStore(ObjectStore):
+    """If `whole`, every chunk must be there: an absent one is damage, not empty space."""
+
+    def __init__(self, workspace: "Workspace", whole: bool = False, read_only: bool = False) -> None:
+        super().__init__(workspace.objects, read_only=read_only)
+        self._workspace, self._whole = workspace, whole
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return ZarrStore, (self._workspace, self._whole, self.read_only)  # without credentials
+
+    def with_read_only(self, read_only: bool = False) -> Self:
+        return type(self)(self._workspace, self._whole, read_only)
+
+    async def get(self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None) -> Buffer | None:
+        content = await self._call(self._workspace.view, key, _span(byte_range))
+        if content is None and self._whole:
+            raise self._workspace.damaged(key, "missing")
+        if content is not None and not len(content):  # Zarr would take it for empty space
+            raise self._workspace.damaged(key)
+        return None if content is None else prototype.buffer.from_bytes(content)
+
+    async def set(self, key: str, value: Buffer) -> None:
+        self._check_writable()
+        await self._call(self._workspace.write, key, value.as_buffer_like())
+
+    async def delete(self, key: str) -> None:
+        self._check_writable()
+        await self._call(self._workspace.delete, key)
+
+    async def _call(self, request: Callable[..., Any], *arguments: Any) -> Any:
+        """A disk answers sooner than a thread wakes."""
+        return request(*arguments) if self._workspace.is_local else await asyncio.to_thread(request, *arguments)
+
+
+def _span(request: ByteRequest | None) -> "Span":
+    if request is None:
+        return None
+    if isinstance(request, RangeByteRequest):
+        return request.start, request.end
+    return {"offset": request.offset} if isinstance(request, OffsetByteRequest) else {"suffix": request.suffix}
