@@ -11,6 +11,7 @@ from coastgrid.version import __version__
 
 if TYPE_CHECKING:
     from coastgrid.api.demonstration import demo
+    from coastgrid.api.estimation import estimate
     from coastgrid.api.georeferencing import colour_cloud, georeference
     from coastgrid.api.inspection import inspect
     from coastgrid.api.main_job import run
@@ -24,6 +25,7 @@ _LAZY = {
     "Project": "project",
     "colour_cloud": "georeferencing",
     "demo": "demonstration",
+    "estimate": "estimation",
     "georeference": "georeferencing",
     "inspect": "inspection",
     "open": "project",
@@ -43,6 +45,7 @@ __all__ = [
     "__version__",
     "colour_cloud",
     "demo",
+    "estimate",
     "georeference",
     "inspect",
     "open",

@@ -76,6 +76,8 @@ class Settings(_Strict):
     reference: Text | None = None
     crs: Text | None = None
     assume_crs: Text | None = None
+    area: Texts = ()
+    area_buffer: Length | None = None
     resolution: Annotated[float, Field(ge=limits.RESOLUTION[0], le=limits.RESOLUTION[1])] | None = None
     tile_size: Annotated[tuple[Length, Length], BeforeValidator(_as_size)] | None = None
     surface: Literal["dsm", "dtm"] = "dsm"
@@ -96,6 +98,11 @@ class Settings(_Strict):
     until: Literal["ingest", "keypoints", "register", "cube"] = "cube"
     workers: Annotated[int, Field(ge=1)] | None = None
     scheduler: str | None = None
+
+    @field_validator("surface", "gridding", "model", "matcher", "screening", "correction", "until", mode="before")
+    @classmethod
+    def _any_case(cls, choice: Any) -> Any:
+        return choice.strip().lower() if isinstance(choice, str) else choice
 
     @field_validator("epochs")
     @classmethod
@@ -123,6 +130,8 @@ class Settings(_Strict):
 def read_project_file(path: str | Path) -> dict[str, Any]:
     """Its paths stay as written; they are relative to the file."""
     text = read_text(path)
+    # No-break spaces come with text copied from a web page. Those inside quotes belong to a name.
+    text = re.sub(r"(\"[^\"\n]*\"|'[^'\n]*')|\u00a0", lambda found: found[1] or " ", text)
     # In "C:\new\2020.laz", TOML would take the backslashes for escapes.
     text = re.sub(
         r'"([^"\'\n]*)"', lambda found: f"'{found[1]}'" if re.search(r"(?<!\\)\\(?!\\)", found[1]) else found[0], text

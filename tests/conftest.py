@@ -21,8 +21,10 @@ def scheduler():
     """The address of a Dask cluster inside this process, which saves each test the start of one."""
     from distributed import LocalCluster
 
-    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, dashboard_address=None, host="127.0.0.1",
-                      protocol="tcp://", memory_limit=0) as cluster:  # fmt: skip
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with LocalCluster(
+        n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", memory_limit=0, **loopback
+    ) as cluster:
         yield cluster.scheduler_address
 
 

@@ -18,6 +18,11 @@ class ProjectBase:
     def _cube(self) -> Cube:
         return Cube.open(self._workspace)
 
+    def _forget(self) -> None:
+        """Drop what was read from the store, which is about to change."""
+        for name in [name for name in vars(self) if isinstance(getattr(type(self), name, None), cached_property)]:
+            delattr(self, name)
+
     def _engine(self) -> Engine:
         """Use it in a `with` block."""
         return Engine(self._workers, self._scheduler)

@@ -67,9 +67,8 @@ class Demo:
             f"and {error.vertical:.3f} m vertically"
             for label, error in self.errors.items()
         ]
-        lines.append(
-            f"  net volume on land: {self.net_m3:+,.0f} +/- {self.net_ci95_m3:,.0f} m3; truly {self.true_net_m3:+,.0f} m3"
-        )
+        net = f"{self.net_m3:+,.0f} +/- {self.net_ci95_m3:,.0f}"
+        lines.append(f"  net volume on land: {net} m3; truly {self.true_net_m3:+,.0f} m3")
         return "\n".join([*lines, "", f"Report: {self.project.location}/report.html"])
 
 

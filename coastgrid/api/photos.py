@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
-from coastgrid.api.planning import locate
+from coastgrid.api.probing import locate
 from coastgrid.errors import InputError
 from coastgrid.photogrammetry import source
 from coastgrid.settings import PHOTO_OPTIONS, EpochSettings

@@ -1,6 +1,7 @@
-"""From settings to a job: finds and probes every file, so that bad input stops the run before heavy work."""
+"""From settings and probed files to a job."""
 
-from concurrent.futures import ThreadPoolExecutor
+import itertools
+import logging
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -9,56 +10,51 @@ import numpy as np
 import shapely
 
 from coastgrid.align.method import Method
+from coastgrid.api.configuration import shown
+from coastgrid.api.probing import gathered, locate
 from coastgrid.errors import InputError
-from coastgrid.formats import sources, starts, vectors
-from coastgrid.formats.survey import ReadOptions, SurveyFile, datum_notes, probe
-from coastgrid.geometry import limits
+from coastgrid.formats import starts, vectors
+from coastgrid.formats.area import read_area
+from coastgrid.formats.survey import datum_notes
+from coastgrid.geometry import ahn, limits
+from coastgrid.geometry.area import Area
 from coastgrid.geometry.crs import checked_project_crs, crs_name, is_dutch, parse_crs, project_crs
 from coastgrid.geometry.dates import time_of
 from coastgrid.geometry.tiles import Tiling
-from coastgrid.settings import READ_OPTIONS, EpochSettings, Settings
+from coastgrid.settings import Settings
+from coastgrid.stages.catalogue import stored_labels
+from coastgrid.stages.clip import Clip
 from coastgrid.stages.job import EpochFiles, Ground, Job
 from coastgrid.stages.layout import cube_tiling
+from coastgrid.store.project import read_project
+from coastgrid.store.workspace import Workspace
 from coastgrid.surface.gridding import Gridding
 
-
-def probe_epoch(label: str, epoch: EpochSettings, assume_crs: str | None, base: Path | None) -> EpochFiles:
-    given = {key: value for key, value in epoch.options.items() if key in READ_OPTIONS}
-    if unused := epoch.options.keys() - given.keys():
-        raise InputError(f"{min(unused)} is an option for photographs, and epoch {label} has none. Leave it out.")
-    options = ReadOptions.checked({"assume_crs": assume_crs} | given)
-    groups = [sources.expand(source, base) for source in epoch.sources]
-    groups = groups if epoch.blocks else [list(dict.fromkeys(uri for group in groups for uri in group))]
-    with ThreadPoolExecutor(8) as pool:
-        probed = [list(pool.map(lambda uri: probe(uri, options), group)) for group in groups]
-    for block in probed:
-        if not any(file.count for file in block):
-            raise InputError(f"{block[0].name} has no points, so epoch {label} is empty. Give a file with data.")
-    notes = [(file, note) for block in probed for file in block for note in file.notes]
-    blocks = tuple(tuple(file for file in block if file.count) for block in probed)
-    return EpochFiles(label, blocks, _gathered(notes))
+log = logging.getLogger("coastgrid")
+_PER_RUN = *(each.name for each in fields(Method)), "surface", "gridding", "max_gap", "stable", "unstable", "area"
 
 
-def plan(
-    settings: Settings, epochs: list[EpochFiles], project: dict[str, Any], stored: list[str], base: Path | None
-) -> Job:
-    """`project` holds the choices of earlier runs, and `stored` their epochs."""
+def plan(settings: Settings, epochs: list[EpochFiles], workspace: Workspace, base: Path | None) -> Job:
+    """The store gives the epochs and the lasting choices of earlier runs."""
+    project = read_project(workspace)
+    stored = stored_labels(workspace) if project else []
+    kept = [label for label in stored if label not in settings.epochs]
     labels = _labels([*stored, *(epoch.label for epoch in epochs)])
     reference = _reference(settings, epochs, project, labels)
     crs = _crs(settings, epochs, project, reference, stored)
     tile_size = settings.tile_size or project.get("tile_size")
-    tiling = Tiling(*tile_size, is_dutch(crs)) if tile_size else Tiling(dutch=is_dutch(crs))
+    tiling = replace(Tiling(*(tile_size or ahn.TILE)), dutch=is_dutch(crs))
     resolution = settings.resolution or project.get("resolution")
     if resolution:
         cube_tiling(tile_size, resolution, crs)
+    area = _area(settings, crs, tiling, base)
+    epochs = [_within(epoch, area, tiling, crs) for epoch in epochs]
     for epoch in epochs:
         _check_epoch(epoch, settings, resolution, tiling)
-    noted = [
-        replace(epoch, notes=epoch.notes + _gathered([(f, note) for f in epoch.files for note in datum_notes(f, crs)]))
-        for epoch in epochs
-    ]
-    return Job(
-        epochs=tuple(noted),
+    earlier = Job.last(workspace) if project else None
+    starts = {label: start for label, start in (earlier.starts if earlier else {}).items() if label in kept}
+    job = Job(
+        epochs=tuple(_with_datum_notes(epoch, crs) for epoch in epochs),
         reference=reference,
         crs=crs,
         tile_size=tile_size,
@@ -67,16 +63,50 @@ def plan(
         gridding=Gridding(settings.gridding, settings.surface, settings.max_gap),
         method=Method(**{each.name: getattr(settings, each.name) for each in fields(Method)}),
         ground=Ground(_polygons(settings.stable, crs, base), _polygons(settings.unstable, crs, base)),
-        starts={label: _start(label, each.start, base) for label, each in settings.epochs.items() if each.start},
+        starts=starts
+        | {label: _start(label, each.start, base) for label, each in settings.epochs.items() if each.start},
+        area=area,
         readjust=settings.readjust,
+        shown=shown(settings),
     )
+    if kept:
+        log.info("Keeping %s from earlier runs. `coastgrid remove` takes an epoch out.", ", ".join(kept))
+    if earlier and (changed := [key for key in _PER_RUN if earlier.shown.get(key) != job.shown[key]]):
+        log.warning("Not as in the last run: %s. What depends on that is done again.", ", ".join(changed))
+    return job
+
+
+def _area(settings: Settings, crs: str, tiling: Tiling, base: Path | None) -> Area | None:
+    """Widened to whole tiles."""
+    if not settings.area:
+        if settings.area_buffer:
+            raise InputError("--area-buffer widens an area, and there is none. Give --area too.")
+        return None
+    tiles = read_area(settings.area, settings.area_buffer, crs, base).tiles(tiling)
+    return Area(shapely.union_all([shapely.box(*tiling.bounds(tile)) for tile in sorted(tiles)]))
+
+
+def _within(epoch: EpochFiles, area: Area | None, tiling: Tiling, crs: str) -> EpochFiles:
+    """Without the files that lie outside the area."""
+    if area is None or not epoch.files[0].options.georeferenced:
+        return epoch
+    clips = {file: Clip.of(file, area, tiling, crs) for file in epoch.files}
+    blocks = (tuple(file for file in block if (clip := clips[file]) is None or clip.tiles) for block in epoch.blocks)
+    if not (inside := tuple(filter(None, blocks))):
+        raise InputError(f"No file of epoch {epoch.label} reaches the area. Check --area and its CRS.")
+    return replace(epoch, blocks=inside, clips={file: clip for file, clip in clips.items() if clip})
+
+
+def _with_datum_notes(epoch: EpochFiles, crs: str) -> EpochFiles:
+    notes = [(file.name, note) for file in epoch.files for note in datum_notes(file, crs)]
+    return replace(epoch, notes=epoch.notes + gathered(notes))
 
 
 def _labels(given: list[str]) -> list[str]:
     labels = sorted(set(given), key=time_of)
     if not labels:
         raise InputError("There is no epoch. Give each as --epoch DATE=SOURCE, such as --epoch 2020=survey.laz.")
-    for earlier, later in zip(labels, labels[1:], strict=False):
+    for earlier, later in itertools.pairwise(labels):
         if time_of(earlier) == time_of(later):
             raise InputError(f"Epochs {earlier} and {later} stand for the same day. Give one a more exact date.")
     return labels
@@ -102,14 +132,15 @@ def _crs(
         crs = checked_project_crs(settings.crs)
         if kept and parse_crs(crs).equals(kept):
             return kept
-        if kept and (unnamed := set(stored) - {epoch.label for epoch in epochs}):
-            raise InputError(
-                f"The project is in {crs_name(kept)}. To change that, name the files of {', '.join(sorted(unnamed))} too."
-            )
+        if kept and (unnamed := ", ".join(sorted(set(stored) - {epoch.label for epoch in epochs}))):
+            raise InputError(f"The project is in {crs_name(kept)}. To change that, name the files of {unnamed} too.")
         return crs
     if kept:
         return kept
-    file = next(epoch for epoch in epochs if epoch.label == reference).files[0]
+    named = [epoch for epoch in epochs if epoch.label == reference]
+    if not named:
+        raise InputError(f"The first run did not get through its ingest. Name the files of {reference} again.")
+    file = named[0].files[0]
     assert file.crs is not None  # the reference is georeferenced
     return project_crs(file.crs, file.bounds)
 
@@ -139,15 +170,3 @@ def _start(label: str, start: str | list[list[float]], base: Path | None) -> np.
     if isinstance(start, str):
         return starts.read_start(locate(start, base))
     return starts.start_matrix(start, f"the start of {label}")
-
-
-def locate(path: str, base: Path | None) -> str:
-    return path if "://" in path else str(sources.local_path(path, base))
-
-
-def _gathered(notes: list[tuple[SurveyFile, str]]) -> tuple[str, ...]:
-    """Each note once, however many files it holds for."""
-    names: dict[str, list[str]] = {}
-    for file, note in notes:
-        names.setdefault(note, []).append(file.name.replace("\\", "/").rsplit("/", 1)[-1])
-    return tuple(f"{own[0]}{f' and {len(own) - 1} more' * (len(own) > 1)}: {note}" for note, own in names.items())

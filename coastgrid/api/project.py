@@ -9,9 +9,11 @@ import numpy as np
 
 from coastgrid.api.comparison import Comparison
 from coastgrid.api.heights import Heights
+from coastgrid.api.pages import Pages
 from coastgrid.api.pdal_export import PdalExport
 from coastgrid.api.quality import Quality
 from coastgrid.api.shores import Shores
+from coastgrid.api.upkeep import Upkeep
 from coastgrid.api.volumes import Volumes
 from coastgrid.errors import InputError
 from coastgrid.geometry.grid import Grid
@@ -32,7 +34,7 @@ class Registration:
     reason: str | None  # why it failed
 
 
-class Project(Heights, Volumes, Shores, Comparison, Quality, PdalExport):
+class Project(Heights, Volumes, Shores, Comparison, Quality, PdalExport, Pages, Upkeep):
     """The results in an output folder."""
 
     @property
@@ -83,7 +85,8 @@ class Project(Heights, Volumes, Shores, Comparison, Quality, PdalExport):
     def _is_finished(self) -> bool:
         from coastgrid.store.cube import read_state
 
-        return read_state(self._workspace)["finished"]
+        state = read_state(self._workspace)
+        return state["finished"] and state.get("key") == self.summary.get("cube_key")
 
 
 def open(location: str | Path, *, workers: int | None = None, scheduler: str | None = None) -> Project:

@@ -53,7 +53,7 @@ class Quality(Questions):
     def check_points(
         self, points: str | Path | gpd.GeoDataFrame, epoch: Epoch | None = None, *, crs: str | None = None
     ) -> CheckPoints:
-        """Errors at surveyed points, before and after registration. Heights are metres in the project's datum.
+        """Errors at surveyed points, before and after registration. Heights are in the project's datum.
 
         `crs` is that of a text table's x and y, if it is not the project's.
         """

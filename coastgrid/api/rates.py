@@ -7,7 +7,7 @@ from coastgrid.errors import InputError
 from coastgrid.geometry.crs import checked_project_crs
 from coastgrid.query import own_shorelines, profile_tables, rate_tables
 from coastgrid.query.scope import require_positive
-from coastgrid.query.shapes import Shapes
+from coastgrid.query.shapes import Shapes, called
 from coastgrid.query.transects import Seaward, Side, cast_transects, given_baselines, given_transects
 
 
@@ -35,8 +35,9 @@ def shoreline_rates(
     require_positive(uncertainty=uncertainty)
     if transects is not None and baseline is not None:
         raise InputError("Give either transects or a baseline, not both.")
-    crs = checked_project_crs(crs) if crs else own_shorelines.metric_crs(shorelines)
-    table = own_shorelines.dated(shorelines, crs, date_column, day_first, uncertainty, confidence)
+    table = own_shorelines.located(shorelines, crs and checked_project_crs(crs))
+    crs = table.crs.to_wkt()
+    table = own_shorelines.dated(table, called(shorelines), date_column, day_first, uncertainty, confidence)
     if transects is not None:
         lines = given_transects(None, transects, crs, seaward)
     elif baseline is not None:

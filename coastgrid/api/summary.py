@@ -21,12 +21,10 @@ NAME = "summary.json"
 _LIBRARIES = "numpy", "scipy", "dask", "zarr", "laspy", "rasterio", "pyproj"
 
 
-def summarise(
-    job: Job, settings: dict[str, Any], epochs: list[Epoch], outcomes: dict[str, Outcome], cube: Cube | None
-) -> dict[str, Any]:
+def summarise(job: Job, epochs: list[Epoch], outcomes: dict[str, Outcome], cube: Cube | None) -> dict[str, Any]:
     kinds = {epoch.label: [(file["kind"], file["surface"]) for file in epoch.files] for epoch in epochs}
     versions = {"coastgrid": __version__, "python": platform.python_version()}
-    summary = {
+    summary: dict[str, Any] = {
         "format": FORMAT,
         "reference": job.reference,
         "crs": crs_name(job.crs),
@@ -36,11 +34,12 @@ def summarise(
     if cube:
         tiling = cube.layout.tiling
         summary |= {"resolution": cube.layout.grid.resolution, "tile_size": [tiling.width, tiling.height]}
+        summary |= {"cube_key": cube.state["key"]}
         summary |= {"bounds": list(cube.bounds), "change": cube.state["change"], "errors": cube.state["errors"]}
         for label, tiles in cube.tiles.items():
-            summary["epochs"][label]["cube_tiles"] = len(tiles)  # type: ignore[index]
+            summary["epochs"][label]["cube_tiles"] = len(tiles)
     versions |= {name: importlib.metadata.version(name) for name in _LIBRARIES}
-    return _finite(summary | {"settings": settings, "versions": versions})
+    return _finite(summary | {"settings": job.shown, "versions": versions})
 
 
 def _epoch(epoch: Epoch, outcomes: dict[str, Outcome]) -> dict[str, Any]:
@@ -53,7 +52,7 @@ def _epoch(epoch: Epoch, outcomes: dict[str, Outcome]) -> dict[str, Any]:
         "files": epoch.files,
         "notes": epoch.notes,
     }
-    if epoch.surveys[0].name not in outcomes:
+    if any(survey.name not in outcomes for survey in epoch.surveys):
         return {"status": "ingested"} | stored
     blocks = [_survey(survey, outcomes[survey.name]) for survey in epoch.surveys]
     if len(blocks) == 1:

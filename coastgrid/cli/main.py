@@ -1,8 +1,10 @@
 """The `coastgrid` command: gathers the commands, and turns errors into messages and exit statuses."""
 
+import errno
 import importlib
 import logging
 import pkgutil
+import signal
 import sys
 from typing import Annotated
 
@@ -36,8 +38,17 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Kubernetes stops a job with SIGTERM. As after Ctrl-C, the workers end and the lock is released.
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         app(arguments, prog_name="coastgrid")
     except CoastgridError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        print(f"Error: the disk is full ({error}). Free some space and run the same command again.", file=sys.stderr)
+        sys.exit(1)
+    finally:
+        signal.signal(signal.SIGTERM, before)

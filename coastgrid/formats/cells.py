@@ -62,13 +62,19 @@ def delimiter_of(lines: Sequence[str]) -> str | None:
         counts = [(sum(map(looks_numeric, cells)), len(cells)) for cells in table if len(cells) > 1]
         return sum(min(3, numbers) * numbers / width for numbers, width in counts)
 
-    return max((";", "\t", "|", None, ","), key=score)
+    best = max((";", "\t", "|", None, ","), key=score)
+    if best is None and score("\t"):  # the space in a name such as "GCP 1" does not separate
+        tabbed = [cell for row in rows if "\t" in row for cell in split(row, "\t")]
+        numbers = [sum(map(looks_numeric, cell.split(" "))) for cell in tabbed if " " in cell]
+        if all(tabbed) and max(numbers, default=0) == 1:
+            return "\t"
+    return best
 
 
 def number(cell: str, decimal: str, grouped: bool = False) -> float | None:
     """None if the cell is no finite number. Thousands may be set apart by spaces; by the other mark if `grouped`."""
     other = "," if decimal == "." else "."
-    if "_" in cell or (other in cell and not grouped):
+    if "_" in cell or (other in cell and (not grouped or any(space in cell for space in _SPACES))):
         return None
     text = (
         re.sub(f"[{other}{_SPACES}]", "_", cell).replace(decimal, ".").replace("\u2212", "-").lower().replace("d", "e")

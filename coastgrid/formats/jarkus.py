@@ -9,9 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from coastgrid.errors import InputError
+from coastgrid.formats.cells import is_comment
+from coastgrid.formats.tables import read_table
+from coastgrid.formats.text import read_text
 
 CRS = "EPSG:28992"
 FACTS = "rsp_x", "rsp_y", "angle", "mean_high_water", "mean_low_water"
+_FACT_NAMES = {"id": ("transect", "transect_id"), "mean_high_water": ("mhw",), "mean_low_water": ("mlw",)}
 _MAX_GAP = 50.0  # metres; soundings lie up to 40 m apart
 _MAX_VALUES = 300_000_000
 _FILL, _PADDING = -9999, 99999
@@ -32,7 +36,10 @@ def read_jarkus(
     read = _read_netcdf if path.suffix.lower() == ".nc" else _read_jrk
     ids, years, distance, heights, known = read(path, [int(each) for each in ids], [int(each) for each in years])
     if facts is not None:
-        known = _read_facts(Path(facts)).reindex(ids).combine_first(known)
+        given = _read_facts(Path(facts))
+        if not given.index.isin(ids).any():
+            raise InputError(f"{facts} has none of these transects. Its ids must be whole ones, such as {ids[0]}.")
+        known = given.reindex(ids).combine_first(known)
     known = known.reindex(index=ids, columns=list(FACTS)).astype(float)
     east, north, angle = known[["rsp_x", "rsp_y", "angle"]].to_numpy().T[..., None]
     coordinates = {
@@ -83,11 +90,12 @@ def _read_facts(path: Path) -> pd.DataFrame:
     if path.suffix.lower() == ".nc":
         with _open_netcdf(path, "id") as file:
             return _facts_of(file)
-    try:
-        table = pd.read_csv(path).drop_duplicates("id").set_index("id")
-        return table[[name for name in FACTS if name in table]].astype(float)
-    except (OSError, ValueError, KeyError) as error:
-        raise InputError(f"{path} cannot be read. Give a CSV with `id` and any of {', '.join(FACTS)}.") from error
+    rows = read_table(path, ["id"], FACTS, names=_FACT_NAMES, headerless=[])
+    if not (present := [name for name in FACTS if name in rows]):
+        raise InputError(f"{path} has none of the columns {', '.join(FACTS)}. Name them so in its header.")
+    columns = {name: rows.metres(name, missing=True) for name in present}
+    table = pd.DataFrame(columns, rows.numbers("id").astype(int)).replace(_FILL, np.nan)
+    return table[~table.index.duplicated()]
 
 
 def _read_jrk(path: Path, ids: list[int], years: list[int]) -> _Survey:
@@ -115,8 +123,8 @@ def _read_jrk(path: Path, ids: list[int], years: list[int]) -> _Survey:
 
 
 def _records(path: Path) -> Iterator[tuple[tuple[int, int], np.ndarray]]:
-    text = path.read_text("latin-1").replace("\x1a", "").splitlines()
-    lines = ((number, line.split()) for number, line in enumerate(text, 1) if line.strip())
+    text = enumerate(read_text(path).replace("\x1a", "").split("\n"), 1)
+    lines = ((number, line.split()) for number, line in text if line.strip() and not is_comment(line))
     for number, header in lines:
         try:
             area, year, alongshore, _, _, _, count = map(int, header)

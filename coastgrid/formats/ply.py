@@ -99,7 +99,9 @@ def _vertices(name: str, stream: BinaryIO) -> _Vertices:
     lines: list[list[str]] = []
     while ["end_header"] not in lines[-1:]:
         if not (line := stream.readline(4096)) or len(lines) > 10_000:
-            raise InputError(f"{name} is cut off or no PLY file: its header has no end. Copy or download it again.")
+            raise InputError(
+                f"{name} is cut off or no PLY file: its header has no end. Copy it again, or save it as plain ASCII."
+            )
         lines.append(line.decode("latin-1").lower().split())
     try:
         form = next(words[1] for words in lines if words[:1] == ["format"])

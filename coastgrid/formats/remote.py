@@ -1,7 +1,6 @@
 """Files behind http and object-store URLs, read in ranges."""
 
 import http.client
-import os
 import re
 import time
 import urllib.error
@@ -9,15 +8,16 @@ import urllib.request
 from base64 import b64encode
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import lru_cache
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote, urlsplit, urlunsplit
 
+from obstore.exceptions import BaseError
+
 from coastgrid.errors import InputError
+from coastgrid.store import objects
 
 TIMEOUT = 60  # seconds of silence from a web server
 PAUSES = 0.2, 1.0, 4.0  # before asking a busy one again
-OBJECT_STORES = ("s3", "gs", "az", "abfs", "abfss")
 
 
 class MissingError(InputError):
@@ -46,7 +46,7 @@ def status(url: str) -> Status:
     with _failures(url):
         if not is_web(url):
             store, key = _object(url)
-            found = store.head(key)
+            found = objects.persistently(lambda: store.head(key))
             return Status(found["size"], f"{found['size']}-{found['e_tag'] or found['last_modified']}")
         with _get(url, "bytes=0-0") as answer:  # not HEAD: a signed URL is valid for one method only
             total = answer.headers.get("Content-Range", "").rpartition("/")[2]
@@ -59,12 +59,23 @@ def read_range(url: str, start: int, stop: int) -> bytes:
     with _failures(url):
         if not is_web(url):
             store, key = _object(url)
-            return bytes(store.get_range(key, start=start, end=stop))
-        with _get(url, f"bytes={start}-{stop - 1}") as answer:
-            content = answer.read(stop - start)
-            if answer.status != 206 or len(content) < stop - start:
-                raise http.client.HTTPException("the server did not send the bytes that were asked for")
-            return content
+            return bytes(objects.persistently(lambda: store.get_range(key, start=start, end=stop)))
+        for pause in PAUSES:
+            try:
+                return _web_range(url, start, stop)
+            except (http.client.IncompleteRead, ConnectionResetError, TimeoutError):
+                time.sleep(pause)
+        return _web_range(url, start, stop)
+
+
+def _web_range(url: str, start: int, stop: int) -> bytes:
+    with _get(url, f"bytes={start}-{stop - 1}") as answer:
+        if answer.status != 206:
+            raise http.client.HTTPException("the server did not send the bytes that were asked for")
+        content = answer.read(stop - start)
+        if len(content) < stop - start:
+            raise http.client.IncompleteRead(content, stop - start - len(content))
+        return content
 
 
 def download(url: str) -> Iterator[bytes]:
@@ -108,25 +119,15 @@ def _get(url: str, byte_range: str | None) -> Any:
 
 def _object(url: str) -> tuple[Any, str]:
     scheme, _, rest = url.partition("://")
-    if scheme.lower() not in OBJECT_STORES:
+    if scheme.lower() not in objects.SCHEMES:
         raise InputError(f"{scheme}:// addresses cannot be read. Use http, https, s3, gs or az, or download the file.")
     bucket, _, key = rest.partition("/")
-    settings = tuple(sorted(item for item in os.environ.items() if item[0].startswith(("AWS_", "GOOGLE_", "AZURE_"))))
-    return _store(f"{scheme.lower()}://{bucket}", settings), key
-
-
-@lru_cache(maxsize=8)
-def _store(bucket: str, _settings: tuple[tuple[str, str], ...]) -> Any:
-    from obstore.store import from_url
-
-    return from_url(bucket)
+    return objects.object_store(f"{scheme.lower()}://{bucket}"), key
 
 
 @contextmanager
 def _failures(url: str) -> Iterator[None]:
     """The libraries' own messages are left out where they would repeat a signed URL."""
-    from obstore.exceptions import BaseError
-
     name = public(url)
     try:
         yield

@@ -44,6 +44,11 @@ class Table:
     def texts(self, column: str) -> list[str]:
         return [text.replace("\u00a0", " ") for text in self.columns[column]]
 
+    def row_names(self) -> list[str]:
+        """A row without a name has its number."""
+        names = self.texts("name") if "name" in self else [""] * len(self)
+        return [name or str(row) for row, name in enumerate(names, 1)]
+
     def numbers(self, column: str, missing: bool = False) -> np.ndarray:
         """As written. An empty cell is refused, or NaN if `missing` allows it."""
         texts = self.columns[column]
@@ -155,7 +160,8 @@ def _rows(
 
 
 def _is_units(row: list[str]) -> bool:
-    return not any(map(cells.looks_numeric, row)) and any(metres_in(cell) or "deg" in cell for cell in row)
+    named = any(metres_in(cell) or "deg" in cell for cell in row) or set(row) <= {"", "-"}
+    return named and not any(map(cells.looks_numeric, row))
 
 
 def _is_open(line: str, delimiter: str | None) -> bool:

@@ -13,7 +13,8 @@ from coastgrid.errors import InputError
 from coastgrid.formats import streams
 from coastgrid.formats.georeference import FAR, distance_outside
 from coastgrid.formats.text import read_text
-from coastgrid.geometry.crs import crs_name, horizontal, parse_crs, same_horizontal, transformer
+from coastgrid.geometry.bounds import Bounds
+from coastgrid.geometry.crs import crs_name, parse_crs, project_crs, same_horizontal, transformer
 
 if TYPE_CHECKING:
     import geopandas
@@ -21,18 +22,23 @@ if TYPE_CHECKING:
 log = logging.getLogger("coastgrid")
 
 
-def read_features(path: str | Path, crs: str) -> "geopandas.GeoDataFrame":
-    """The features of all layers, in `crs`. Those so far away that `crs` cannot hold them are left out."""
+def read_features(path: str | Path, crs: str | None) -> "geopandas.GeoDataFrame":
+    """The features of all layers, in `crs`. Those so far away that `crs` cannot hold them are left out.
+
+    None stands for the file's own CRS if that measures true metres, and otherwise its UTM zone.
+    """
     import geopandas
     import pandas as pd
 
     name = streams.display_name(str(path))
-    layers = [_placed(name, layer, crs) for layer in _layers(str(path), name) if len(layer)]
+    layers = [layer for layer in _layers(str(path), name) if len(layer)]
     if not layers:
         raise InputError(f"{name} holds no features. Check that it is the right file, and that the edits were saved.")
-    features = geopandas.GeoDataFrame(pd.concat(layers, ignore_index=True))
+    crs = crs or metric_crs(name, layers[0])
+    features = geopandas.GeoDataFrame(pd.concat([_placed(name, layer, crs) for layer in layers], ignore_index=True))
     if features.empty:
         raise InputError(f"{name} lies far outside {crs_name(crs)}. Check its CRS, and that x and y are not swapped.")
+    features.attrs["delivered_crs"] = _own_crs(layers[0])
     return features
 
 
@@ -48,6 +54,20 @@ def read_polygons(path: str | Path, crs: str) -> list[shapely.Geometry]:
     if not polygons:
         raise InputError(f"{streams.display_name(str(path))} holds only points or lines. Draw the areas as polygons.")
     return polygons
+
+
+def metric_crs(name: str, shapes: Any) -> str:
+    if (own := _own_crs(shapes)) is None:
+        raise InputError(f"{name} has no CRS that fits its coordinates. Name it with --crs.")
+    return project_crs(own, Bounds(*shapes.total_bounds))
+
+
+def _own_crs(layer: Any) -> str | None:
+    crs = getattr(layer, "crs", None)
+    if not crs or not (crs.is_projected or crs.is_geographic) or crs.name.startswith("Undefined"):
+        return None
+    # GeoJSON is degrees unless it says otherwise.
+    return None if crs.is_geographic and np.abs(layer.total_bounds).max() > 360 else crs.to_wkt()
 
 
 def _is_ring(line: shapely.LineString) -> bool:
@@ -69,7 +89,10 @@ def _layers(uri: str, name: str) -> list[Any]:
         ) from None
     if streams.suffix_of(uri) == ".shp" and streams.is_plain(uri):
         _check_shapefile(uri)
-    return [frame[~(frame.geometry.isna() | frame.geometry.is_empty)] for frame in frames]
+    shaped = [frame[~(frame.geometry.isna() | frame.geometry.is_empty)] for frame in frames]
+    if lost := sum(map(len, frames)) - sum(map(len, shaped)):
+        log.warning("%s: left out %d feature(s) whose geometry is missing or cannot be read.", name, lost)
+    return shaped
 
 
 def _source(uri: str) -> str | bytes:
@@ -94,10 +117,8 @@ def _check_shapefile(path: str) -> None:
 
 
 def _placed(name: str, layer: Any, crs: str) -> Any:
-    own = layer.crs.to_wkt() if layer.crs and (layer.crs.is_projected or layer.crs.is_geographic) else None
-    own = None if own and layer.crs.name.startswith("Undefined") else own
-    reach = np.abs(layer.total_bounds).max()
-    if own is None or (horizontal(own).is_geographic and reach > 360):  # GeoJSON is degrees unless it says otherwise
+    if (own := _own_crs(layer)) is None:
+        reach = np.abs(layer.total_bounds).max()
         if reach <= 180 and distance_outside(crs, *layer.total_bounds[:2]) > 0:
             raise InputError(f"{name} has no CRS and seems to be in degrees. Save it with its CRS (a .prj file).")
         log.warning("%s names no CRS that fits its coordinates; the project's, %s, is assumed.", name, crs_name(crs))

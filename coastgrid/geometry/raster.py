@@ -18,3 +18,11 @@ class Raster:
     heights: np.ndarray
     affine: Affine
     crs: str | None = None
+
+    def places(self, columns: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return applied(self.affine, columns, rows)
+
+
+def applied(affine: Affine, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`affine @ (u, v)` for arrays."""
+    return affine.a * u + affine.b * v + affine.c, affine.d * u + affine.e * v + affine.f

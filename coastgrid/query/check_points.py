@@ -7,20 +7,15 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
-from coastgrid.errors import InputError
-from coastgrid.formats.cells import NAMES
-from coastgrid.formats.tables import read_table
-from coastgrid.formats.vectors import read_features
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.cells import cell_ids
-from coastgrid.geometry.crs import horizontal, parse_crs
 from coastgrid.geometry.grid import Grid
 from coastgrid.geometry.raster import Raster
 from coastgrid.query import shapes
 from coastgrid.query.point_windows import epochs_of
 from coastgrid.query.scope import Scope, log
+from coastgrid.query.surveyed import read_surveyed
 from coastgrid.stages.aligned import AlignedEpoch
 from coastgrid.surface.resample import heights_at
 
@@ -39,7 +34,7 @@ class CheckPoints:
 def check_points(
     scope: Scope, source: str | Path | gpd.GeoDataFrame, labels: Sequence[str], crs: str | None
 ) -> CheckPoints:
-    names, xyz = _read(source, scope.crs, crs)
+    names, xyz = read_surveyed(source, scope.crs, crs)
     x, y, z = xyz.T
     within = scope.grid().bounds.contains(x, y)
     if not within.any():
@@ -69,30 +64,6 @@ def check_points(
     return CheckPoints(
         pd.DataFrame(rows), gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table.x, table.y), crs=scope.crs)
     )
-
-
-def _read(source: str | Path | gpd.GeoDataFrame, crs: str, own_crs: str | None) -> tuple[list[str], np.ndarray]:
-    if isinstance(source, str | Path) and Path(source).suffix.lower() in (".csv", ".txt", ".tsv", ".xyz"):
-        rows = read_table(source, ["x", "y", "z"], ["name"])
-        names = rows.texts("name") if "name" in rows else [str(row + 1) for row in range(len(rows))]
-        return names, np.column_stack(
-            [rows.positions(crs, own_crs and parse_crs(own_crs).to_wkt()), rows.metres("z", True)]
-        )
-    if own_crs is not None:
-        raise InputError(f"{shapes.called(source)} names its own CRS. --crs is for text tables; leave it out.")
-    table = read_features(source, crs) if isinstance(source, str | Path) else source
-    if not isinstance(table, gpd.GeoDataFrame):
-        raise InputError("Give the check points as a file or as a GeoDataFrame.")
-    table = (table.to_crs(horizontal(crs)) if table.crs else table).explode(ignore_index=True)
-    if not (table.geom_type == "Point").all() or table.geometry.is_empty.any():
-        raise InputError(f"{shapes.called(source)} holds more than points. Give a file of only the check points.")
-    xyz = shapely.get_coordinates(table.geometry.to_numpy(), include_z=True)
-    if height := shapes.column(table, *NAMES["z"]):
-        xyz[:, 2] = pd.to_numeric(table[height], errors="coerce")
-    if not np.isfinite(xyz[:, 2]).any() or not (height or xyz[:, 2].any()):
-        raise InputError(f"{shapes.called(source)} has no heights. Give 3D points, or a column of numbers named z.")
-    name = shapes.column(table, *NAMES["name"])
-    return shapes.texts(table[name] if name else pd.Series(table.index + 1)).tolist(), xyz
 
 
 def _heights(scope: Scope, label: str, places: np.ndarray) -> np.ndarray:

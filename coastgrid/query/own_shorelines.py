@@ -5,14 +5,11 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyogrio
 import shapely
 
 from coastgrid.errors import InputError
 from coastgrid.formats.dates import parse_dates
-from coastgrid.formats.vectors import read_features
-from coastgrid.geometry.bounds import Bounds
-from coastgrid.geometry.crs import WGS84, project_crs
+from coastgrid.formats.vectors import metric_crs, read_features
 from coastgrid.query import shapes
 from coastgrid.query.rate_tables import half_width
 from coastgrid.query.shapes import Shapes
@@ -21,31 +18,23 @@ _DATES = "date", "dsasdate", "shorelineid", "shorelinei", "epoch", "time", "date
 _UNCERTAINTIES = "uncertaintym", "uncertainty", "uncertaint", "dsasuncy", "uncy"
 
 
-def metric_crs(source: Shapes) -> str:
-    """The shapes' own CRS if it measures true metres, and otherwise their UTM zone."""
+def located(source: Shapes, crs: str | None) -> gpd.GeoDataFrame:
+    """In `crs`; or else in their own CRS if it measures true metres, and otherwise in their UTM zone."""
     if isinstance(source, str | Path):
-        try:
-            facts = pyogrio.read_info(source, layer=0, force_total_bounds=True)
-            crs, bounds = facts["crs"], facts["total_bounds"]
-        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError):
-            crs, bounds = WGS84, read_features(source, WGS84).total_bounds
-    else:
-        crs, bounds = getattr(source, "crs", None), getattr(source, "total_bounds", None)
-    if crs is None or bounds is None:
-        raise InputError(f"{shapes.called(source)} has no CRS. Name it with --crs.")
-    return project_crs(crs, Bounds(*bounds))
+        table = read_features(source, crs)
+        return shapes.features(table, table.crs.to_wkt())
+    return shapes.features(source, crs or metric_crs(shapes.called(source), source))
 
 
 def dated(
-    source: Shapes,
-    crs: str,
+    table: gpd.GeoDataFrame,
+    name: str,
     date_column: str | None,
     day_first: bool | None,
     uncertainty: float | None,
     confidence: float,
 ) -> gpd.GeoDataFrame:
     """The features with `time` and `uncertainty_m`."""
-    table, name = shapes.features(source, crs), shapes.called(source)
     dates = date_column or shapes.column(table, *_DATES)
     if dates not in table:
         known = ", ".join(map(str, table.columns.drop("geometry"))) or "none"
@@ -58,7 +47,10 @@ def dated(
     elif "sigma_m" in table:
         errors = half_width(table["sigma_m"], confidence)
     return table.assign(
-        time=times, uncertainty_m=errors.where(errors > 0, np.nan if uncertainty is None else uncertainty)
+        time=times,
+        uncertainty_m=errors.where(
+            errors.between(0, np.inf, "neither"), np.nan if uncertainty is None else uncertainty
+        ),
     )
 
 

@@ -54,8 +54,7 @@ def points(source: Shapes | np.ndarray, crs: str, lonlat: bool) -> tuple[list[st
     """Names and (n, 2) places, also from a text table or from pairs of numbers."""
     if isinstance(source, str | Path) and Path(source).suffix.lower() in (".csv", ".txt", ".tsv"):
         rows = read_table(source, ["x", "y"], ["name"])
-        names = rows.texts("name") if "name" in rows else [str(row + 1) for row in range(len(rows))]
-        return _distinct(pd.Series(names)).tolist(), rows.positions(crs, WGS84 if lonlat else None)
+        return _distinct(pd.Series(rows.row_names())).tolist(), rows.positions(crs, WGS84 if lonlat else None)
     if isinstance(source, list | tuple | np.ndarray) and len(source) and not isinstance(source[0], shapely.Geometry):
         try:
             source = shapely.points(np.asarray(source, float))

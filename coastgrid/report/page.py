@@ -1,7 +1,61 @@
 """Writes `report.html`."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
 from coastgrid.stages.work import Work
+from coastgrid.store.overviews import Overviews
+from coastgrid.store.records import Records, key_of
+from coastgrid.version import __version__
+
+NAME = "report.html"
+STAGE = "report"
+log = logging.getLogger("coastgrid")
 
 
-def write_report(work: Work) -> None:
-    """From the finished cube and `summary.json` in `work.workspace`."""
+def write_report(work: Work, start: str | None = None, end: str | None = None, level: float | None = None) -> None:
+    """From the finished cube and `summary.json`, with the overviews. It does nothing if they are up to date."""
+    workspace, records = work.workspace, Records(work.workspace, STAGE)
+    cube, summary = Overviews.open(workspace), workspace.read_json("summary.json")
+    key = key_of(cube.stamp, summary, start, end, level, __version__)
+    written = records.results({STAGE: key}).get(STAGE)
+    if written and cube.is_current() and written == key_of(workspace.read(NAME)):
+        return
+    # Imported late, so that a finished job does not wait for the plotting library.
+    from coastgrid.report.contents import Choices, gather
+
+    with _questions_silent():
+        contents = gather(work, cube, summary, Choices(start, end, level))
+    try:
+        page = _rendered(summary, contents.parts, contents.notes)
+    except Exception as error:  # as for any one part: the run has succeeded
+        log.warning("The report could not be laid out (%s: %s).", type(error).__name__, error)
+        contents.faults.append("layout")
+        page = _rendered(summary, {"fault": error}, {}, "unfinished.html")
+    records.forget(STAGE, records.keys().get(STAGE, []))
+    workspace.write(NAME, page)
+    if not contents.faults:
+        records.write(STAGE, key, key_of(page))
+
+
+def _rendered(summary: dict[str, Any], parts: dict[str, Any], notes: dict[str, str], name: str = NAME) -> bytes:
+    from coastgrid.report.wording import templates
+
+    return templates().get_template(name).render(parts, summary=summary, notes=notes).encode(errors="replace")
+
+
+@contextmanager
+def _questions_silent() -> Iterator[None]:
+    """Their advice is about options that `run` does not have, and the page gives their warnings."""
+
+    def elsewhere(record: logging.LogRecord) -> bool:
+        return Path(record.pathname).parent.name != "query"
+
+    log.addFilter(elsewhere)
+    try:
+        yield
+    finally:
+        log.removeFilter(elsewhere)

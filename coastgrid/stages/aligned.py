@@ -7,8 +7,10 @@ import numpy as np
 
 from coastgrid.align.placement import Placement
 from coastgrid.errors import InputError
+from coastgrid.geometry.area import Area
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.points import Points
+from coastgrid.geometry.tiles import Tile, Tiling
 from coastgrid.stages.catalogue import Epoch
 from coastgrid.stages.outcome import Outcome, load_outcomes
 from coastgrid.stages.survey import Survey
@@ -35,6 +37,11 @@ class AlignedEpoch:
     @property
     def is_raster(self) -> bool:
         return all(fragment.is_raster for survey in self.whole or self.surveys for fragment in survey.fragments)
+
+    def tiles(self, tiling: Tiling, area: Area | None = None) -> list[Tile]:
+        """Those that may hold its data."""
+        tiles = {tile for survey in self.surveys for tile in survey.tiles(tiling)}
+        return sorted(tiles & area.tiles(tiling) if area else tiles)
 
     def near(self, bounds: Bounds) -> "AlignedEpoch":
         """A small copy that serves `points` within the bounds, registered or not."""

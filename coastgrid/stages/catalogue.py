@@ -1,5 +1,6 @@
 """Ingests the epochs that a run names, and lists all that the store holds."""
 
+import logging
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,10 +17,13 @@ from coastgrid.stages.job import EpochFiles, Job
 from coastgrid.stages.survey import Survey
 from coastgrid.stages.work import Task, Work
 from coastgrid.store import fragments
+from coastgrid.store.audit import Fault
+from coastgrid.store.cube import withdraw
 from coastgrid.store.fragments import Fragment
 from coastgrid.store.records import Records, key_of
 from coastgrid.store.workspace import Workspace
 
+log = logging.getLogger("coastgrid")
 _PROBES = 9
 
 
@@ -54,7 +58,9 @@ def ingest_epochs(work: Work, job: Job) -> list[Epoch]:
     """Every epoch of the project, in order of time."""
     workspace = work.workspace
     tasks = {
-        (epoch.label, file): ingest.tasks_for(workspace, epoch.label, file, job.crs, _tiling(job, block))
+        (epoch.label, file): ingest.tasks_for(
+            workspace, epoch.label, file, job.crs, _tiling(job, block), epoch.clips.get(file)
+        )
         for epoch in job.epochs
         for block in epoch.blocks
         for file in block
@@ -62,22 +68,34 @@ def ingest_epochs(work: Work, job: Job) -> list[Epoch]:
     unique = {task.slot: task for own in tasks.values() for task in own}  # a copy of a file is read once
     done = dict(zip(unique, work.run(ingest.STAGE, ingest.ingest_part, list(unique.values())), strict=True))
     results = {place: {task.slot: done[task.slot] for task in own} for place, own in tasks.items()}
-    for epoch in job.epochs:
-        own = {file: results[epoch.label, file] for file in epoch.files}
-        _catalogued(work, job, epoch, own).save(workspace)
+    by_epoch = {epoch.label: {file: results[epoch.label, file] for file in epoch.files} for epoch in job.epochs}
+    fresh = {epoch.label: _catalogued(work, job, epoch, by_epoch[epoch.label]) for epoch in job.epochs}
+    stored = {label: Epoch.load(workspace, label) for label in stored_labels(workspace)}
+    for label, epoch in fresh.items():
+        if label in stored and stored[label].surveys != epoch.surveys:
+            withdraw(workspace)
+            if gone := {file["name"] for file in stored[label].files} - {file["name"] for file in epoch.files}:
+                log.warning("Epoch %s loses %d file(s) that this run does not name: %s.", label, len(gone), min(gone))
+        if stored.get(label) != epoch:
+            epoch.save(workspace)
         # Only now that the new list stands may what it replaces go.
-        discard_tiles(workspace, epoch.label, keep={slot for parts in own.values() for slot in parts})
-    return [Epoch.load(workspace, label) for label in stored_labels(workspace)]
+        _discard_tiles(workspace, label, keep={slot for parts in by_epoch[label].values() for slot in parts})
+    return sorted((stored | fresh).values(), key=lambda epoch: time_of(epoch.label))
 
 
-def discard_tiles(workspace: Workspace, label: str, keep: set[str]) -> None:
+def damaged_epochs(faults: list[Fault]) -> set[str]:
+    """Those that must be ingested again."""
+    places = (fault.name.removesuffix(".json").split("/") for fault in faults)
+    return {place[1] for place in places if place[0] in (fragments.NAME, "epochs")}
+
+
+def _discard_tiles(workspace: Workspace, label: str, keep: set[str]) -> None:
     """Delete an epoch's fragments, apart from those of the ingest slots in `keep`."""
     records = Records(workspace, ingest.STAGE)
-    for slot, keys in records.keys().items():
-        if slot.startswith(f"{label}/") and slot not in keep:
-            records.forget(slot, keys)
+    own = {slot: keys for slot, keys in records.keys().items() if slot.startswith(f"{label}/")}
+    records.forget_all({slot: keys for slot, keys in own.items() if slot not in keep})
     names = [name.split("/") for name in workspace.names(f"{fragments.NAME}/{label}")]
-    stale = [name for name in names if not keep or (len(name) > 4 and f"{label}/{name[3].split('-')[0]}" not in keep)]
+    stale = [name for name in names if len(name) > 4 and f"{label}/{name[3].split('-')[0]}" not in keep]
     workspace.delete(*map("/".join, stale))
 
 
@@ -97,11 +115,12 @@ def _catalogued(work: Work, job: Job, epoch: EpochFiles, results: dict[SurveyFil
         stored = tuple(Fragment.from_json(each) for _, part in parts for each in part["fragments"])
         if not any(fragment.usable for fragment in stored):
             names = ", ".join(file.name for file in block[:3])
-            raise InputError(f"Epoch {epoch.label} has no heights: {names} holds only no-data. Check the file.")
+            where = " within the area" * bool(epoch.clips)
+            raise InputError(f"Epoch {epoch.label} has no heights{where}: {names} holds only no-data. Check the file.")
         name = epoch.label if len(epoch.blocks) == 1 else f"{epoch.label}_block{number}"
         survey = Survey(work.workspace, epoch.label, name, job.crs, stored, 1.0, block[0].options.georeferenced)
         fragments.write_groups(work.workspace, [fragment.path for fragment in stored])
-        probes = [(kind, probe) for kind, part in parts for probe in part["probes"]]
+        probes = [(str(kind), probe) for kind, part in parts for probe in part["probes"]]
         surveys.append(replace(survey, spacing=_spacing(work, survey, probes)))
     files = [
         {"name": file.name, "kind": file.kind, "surface": file.surface, "count": _count(parts)}

@@ -10,25 +10,32 @@ from coastgrid.stages.job import Job
 from coastgrid.stages.layout import cube_layout, cube_tiling
 from coastgrid.stages.outcome import Outcome
 from coastgrid.stages.work import Work
+from coastgrid.store import journal
 from coastgrid.store.cube import NAME, Cube, Layout, read_state
-from coastgrid.store.records import key_of
+from coastgrid.store.records import Records, key_of
 
+_STAGE = "cube"
 _LAYOUT = "records/layout.json"  # of the shards that are in the store, whether the cube is finished or not
 
 
 def build_cube(
     work: Work, job: Job, resolution: float, epochs: list[AlignedEpoch], outcomes: dict[str, Outcome]
 ) -> Cube:
-    layout = cube_layout(epochs, cube_tiling(job.tile_size, resolution, job.crs), resolution, job.crs)
+    layout = cube_layout(epochs, cube_tiling(job.tile_size, resolution, job.crs), resolution, job.crs, job.area)
     own = {epoch.label: [outcomes[survey.name] for survey in epoch.surveys] for epoch in epochs}
     data = [survey.key for epoch in epochs for survey in epoch.surveys]
-    key = key_of(layout, data, own, job.gridding, job.ground.key, job.reference)
+    key = key_of(layout, data, own, job.gridding, job.ground.key, job.reference, job.area and job.area.shape.wkb)
     state = read_state(work.workspace)
     if state["finished"] and state.get("key") == key:
         return Cube(work.workspace, layout)
 
-    cube = _prepared(work, layout)
-    tiles, extents = grid.grid_epochs(work, cube, epochs, job.gridding)
+    records = Records(work.workspace, _STAGE)
+    records.forget_all(records.keys())
+    _prepare(work, layout)
+    with journal.noting(work.workspace.address) as metadata:
+        cube = Cube.create(work.workspace, layout)
+    records.write("metadata", key, None, {name: each for name, each in metadata.items() if name != f"{NAME}/zarr.json"})
+    tiles, extents = grid.grid_epochs(work, cube, epochs, job.gridding, job.area)
     if not extents:
         raise InputError(f"No epoch has points that make a {job.gridding.surface}. Check their classes with `inspect`.")
     standing = {epoch.label: _standing(epoch, own[epoch.label]) for epoch in epochs}
@@ -46,7 +53,7 @@ def _standing(epoch: AlignedEpoch, outcomes: list[Outcome]) -> stable.Standing:
     return stable.Standing(area, outcomes[0].status != "as-given", min(levels, default=None))
 
 
-def _prepared(work: Work, layout: Layout) -> Cube:
+def _prepare(work: Work, layout: Layout) -> None:
     """Shards are kept when epochs only come or go at the end. Anything else moves them all."""
     workspace = work.workspace
     Cube(workspace, layout).mark_unfinished()
@@ -61,4 +68,3 @@ def _prepared(work: Work, layout: Layout) -> Cube:
             work.discard(stage, (), ())
         workspace.delete(*(name for name in workspace.names(NAME) if name != f"{NAME}/zarr.json"))
     workspace.write_json(_LAYOUT, layout.to_json())
-    return Cube.create(workspace, layout)

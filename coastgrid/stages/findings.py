@@ -17,8 +17,9 @@ _KINDS = {"doming": "doming", "height": "an error that grows with height", "drif
 
 def failure(label: str, reason: str, advice: str | None = None) -> Outcome:
     advice = advice or (
-        f"Check that it shows the same place, in the right CRS. Then give three pairs of points with --start {label}=FILE, "
-        "or unchanged ground with --stable FILE. If its position is known to be right, use --model none."
+        f"Check that it shows the same place, in the right CRS. Then give three pairs of points with "
+        f"--start {label}=FILE, or unchanged ground with --stable FILE. If its position is known to be right, use "
+        "--model none."
     )
     return Outcome("failed", facts={"reason": reason, "advice": advice})
 

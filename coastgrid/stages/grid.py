@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from coastgrid.geometry.area import Area
 from coastgrid.geometry.crs import transformer
 from coastgrid.geometry.grid import Grid
 from coastgrid.geometry.raster import Raster
@@ -22,13 +23,13 @@ _POINTS_AT_ONCE = 4_000_000  # or cells of a DEM
 
 
 def grid_epochs(
-    work: Work, cube: Cube, epochs: list[AlignedEpoch], gridding: Gridding
+    work: Work, cube: Cube, epochs: list[AlignedEpoch], gridding: Gridding, area: Area | None = None
 ) -> tuple[dict[str, dict[Tile, str]], list[list[float]]]:
     """The keys of the tiles that have data, by epoch, and the bounds of that data."""
     layout, tasks = cube.layout, []
     for epoch in epochs:
         margin = halo(gridding, layout.grid.resolution, epoch.spacing)
-        for tile in sorted({tile for survey in epoch.surveys for tile in survey.tiles(layout.tiling)}):
+        for tile in epoch.tiles(layout.tiling, area):
             window = layout.tile_grid(tile)
             near = [survey.near(window.bounds.padded(margin)) for survey in epoch.surveys]
             inputs = [(survey.key, survey.placement) for survey in near if survey.fragments]

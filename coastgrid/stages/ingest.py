@@ -16,6 +16,7 @@ from coastgrid.geometry.crs import transformer
 from coastgrid.geometry.points import Points
 from coastgrid.geometry.raster import Raster
 from coastgrid.geometry.tiles import Tile, Tiling
+from coastgrid.stages.clip import Clip
 from coastgrid.stages.work import Task
 from coastgrid.store import fragments
 from coastgrid.store.fragments import Fragment
@@ -28,25 +29,36 @@ _BLOCKS = 16  # a tile's points are sorted into this many blocks each way
 _Z_ORDER = np.array([sum((i >> bit & 1) << 2 * bit for bit in range(4)) for i in range(_BLOCKS)], np.uint8)
 
 
-def tasks_for(workspace: Workspace, label: str, file: SurveyFile, crs: str, tiling: Tiling) -> list[Task]:
+def tasks_for(
+    workspace: Workspace, label: str, file: SurveyFile, crs: str, tiling: Tiling, clip: Clip | None
+) -> list[Task]:
     # The file's folder is left out, so that moving the inputs costs no new ingest.
     source = key_of(file.name.replace("\\", "/").rsplit("/", 1)[-1], file.fingerprint, file.options)
     tasks = []
-    for part in files.parts(file):
-        key = key_of(source, part, crs, tiling)
-        tasks.append(Task(f"{label}/{key}", key, (workspace, label, key, source, file, part, crs, tiling)))
+    for part in clip.parts(file) if clip else files.parts(file):
+        key = key_of(source, part, crs, tiling, clip)
+        tasks.append(Task(f"{label}/{key}", key, (workspace, label, key, source, file, part, crs, tiling, clip)))
     return tasks
 
 
 def ingest_part(
-    workspace: Workspace, label: str, key: str, source: str, file: SurveyFile, part: Part, crs: str, tiling: Tiling
+    workspace: Workspace,
+    label: str,
+    key: str,
+    source: str,
+    file: SurveyFile,
+    part: Part,
+    crs: str,
+    tiling: Tiling,
+    clip: Clip | None,
 ) -> dict[str, Any]:
     """Returns the fragments, and probes: places at which to measure the spacing, with a guess of it."""
     folder, target = f"{fragments.NAME}/{label}", crs if file.options.georeferenced else None
     written: list[Fragment] = []
     probes: list[list[float]] = []
     if file.kind == "raster":
-        for piece in _pieces(files.read_raster(file, part, target)):
+        raster = files.read_raster(file, part, target)
+        for piece in _pieces(clip.raster(raster) if clip else raster):
             bounds, cell = _footprint(piece, crs)
             tile = Tile(*map(int, tiling.locate(*np.array(bounds.centre))))
             path = f"{folder}/{tiling.name(tile)}/{key}-{len(written)}"
@@ -54,7 +66,8 @@ def ingest_part(
             probes = [[*bounds.centre, cell]]
     else:
         step = fragments.MILLIMETRE if target else tiling.width * 1e-6
-        for points in files.read_points(file, part, target):
+        for read in files.read_points(file, part, target):
+            points = clip.points(read) if clip else read
             probes += _probes(points)
             for tile, own in _by_tile(points, tiling):
                 path = f"{folder}/{tiling.name(tile)}/{key}-{len(written)}"
@@ -105,7 +118,7 @@ def _pieces(raster: Raster) -> Iterator[Raster]:
 def _footprint(raster: Raster, crs: str) -> tuple[Bounds, float]:
     """Its bounds and the size of its cells, in the project's CRS."""
     height, width = raster.heights.shape
-    x, y = raster.affine @ tuple(np.meshgrid(np.linspace(0, width, 9), np.linspace(0, height, 9)))
+    x, y = raster.places(*np.meshgrid(np.linspace(0, width, 9), np.linspace(0, height, 9)))
     if raster.crs:
         x, y = transformer(raster.crs, crs).transform(x, y)
     area = abs((x[4, 8] - x[4, 0]) * (y[8, 4] - y[0, 4]) - (y[4, 8] - y[4, 0]) * (x[8, 4] - x[0, 4]))

@@ -1,14 +1,22 @@
 """What the main job is asked to do, checked and with every file probed."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import shapely
 
 from coastgrid.align.method import Method
+from coastgrid.errors import DamageError, InputError
 from coastgrid.formats.survey import SurveyFile
+from coastgrid.geometry.area import Area
 from coastgrid.geometry.tiles import Tiling
+from coastgrid.stages.clip import Clip
+from coastgrid.store.project import existing_project
+from coastgrid.store.workspace import Workspace
 from coastgrid.surface.gridding import Gridding
+
+NAME = "job.json"
 
 
 @dataclass(frozen=True)
@@ -16,6 +24,7 @@ class EpochFiles:
     label: str
     blocks: tuple[tuple[SurveyFile, ...], ...]  # each block gets its own transform
     notes: tuple[str, ...] = ()
+    clips: dict[SurveyFile, Clip] = field(default_factory=dict)  # of the files that reach beyond the area
 
     @property
     def files(self) -> list[SurveyFile]:
@@ -58,4 +67,47 @@ class Job:
     method: Method
     ground: Ground = field(default_factory=Ground)
     starts: dict[str, np.ndarray] = field(default_factory=dict)  # the user's first matrices, by epoch
+    area: Area | None = None  # in whole tiles of the store
     readjust: bool = False
+    shown: dict[str, Any] = field(default_factory=dict)  # the settings, for the summary
+
+    def save(self, workspace: Workspace) -> None:
+        """All but the files, so that later stages can run without them."""
+        shapes = {"area": self.area.shape if self.area else None} | vars(self.ground)
+        stored = {name: vars(getattr(self, name)) for name in ("tiling", "gridding", "method")}
+        stored |= {"shapes": {name: None if shape is None else shape.wkb_hex for name, shape in shapes.items()}}
+        stored |= {"starts": {label: start.tolist() for label, start in self.starts.items()}, "shown": self.shown}
+        workspace.write_json(NAME, stored)
+
+    @classmethod
+    def last(cls, workspace: Workspace) -> "Job | None":
+        """That of the last run that got through its ingest."""
+        try:
+            stored = workspace.read_json(NAME)
+        except DamageError:
+            return None
+        if stored is None:
+            return None
+        if "crs" not in (project := existing_project(workspace)):
+            return None
+        shapes = {name: shapely.from_wkb(text) for name, text in stored["shapes"].items()}
+        return cls(
+            epochs=(),
+            reference=project["reference"],
+            crs=project["crs"],
+            tile_size=project["tile_size"],
+            tiling=Tiling(**stored["tiling"]),
+            resolution=project["resolution"],
+            gridding=Gridding(**stored["gridding"]),
+            method=Method(**stored["method"] | {"starts": tuple(stored["method"]["starts"])}),
+            ground=Ground(shapes["stable"], shapes["unstable"]),
+            starts={label: np.array(start) for label, start in stored["starts"].items()},
+            area=None if shapes["area"] is None else Area(shapes["area"]),
+            shown=stored["shown"],
+        )
+
+    @classmethod
+    def load(cls, workspace: Workspace) -> "Job":
+        if (job := cls.last(workspace)) is None:
+            raise InputError(f"{workspace.address} has no finished ingest. Run the same `coastgrid run` again.")
+        return job

@@ -2,7 +2,9 @@
 
 import math
 
+from coastgrid.errors import InputError
 from coastgrid.geometry import cells, limits
+from coastgrid.geometry.area import Area
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.crs import is_dutch
 from coastgrid.geometry.grid import Grid
@@ -38,12 +40,14 @@ def cube_tiling(tile_size: tuple[float, float] | None, resolution: float, crs: s
     return tiling
 
 
-def cube_layout(epochs: list[AlignedEpoch], tiling: Tiling, resolution: float, crs: str) -> Layout:
+def cube_layout(epochs: list[AlignedEpoch], tiling: Tiling, resolution: float, crs: str, area: Area | None) -> Layout:
     surveys = [survey for epoch in epochs for survey in epoch.surveys]
     for survey in surveys:
         remedy = "Give a coarser --resolution or a larger --tile-size."
         limits.check(survey.area / tiling.width / tiling.height, limits.TILES, f"tiles in {survey.label}", remedy)
-    extent = Bounds.union(tiling.bounds(tile) for survey in surveys for tile in survey.tiles(tiling))
+    if not (tiles := {tile for epoch in epochs for tile in epoch.tiles(tiling, area)}):
+        raise InputError("No epoch reaches the area. Check --area and its CRS.")
+    extent = Bounds.union(map(tiling.bounds, tiles))
     grid = Grid.covering(extent, resolution)
     remedy = "Check that all epochs lie at one coast, or give a coarser --resolution."
     limits.check(max(grid.shape), limits.CELLS_ALONG_AXIS, "cells along one side of the cube", remedy)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from coastgrid.align.placement import Placement
 from coastgrid.align.ties import Ties
+from coastgrid.errors import InputError
 from coastgrid.stages.catalogue import Epoch
 from coastgrid.stages.findings import conclude, failure
 from coastgrid.stages.job import Job
@@ -15,22 +16,34 @@ from coastgrid.stages.solve import Solved, Solver
 from coastgrid.stages.start import Starter
 from coastgrid.stages.survey import Survey
 from coastgrid.stages.work import Work
+from coastgrid.store.cube import withdraw
 from coastgrid.store.records import key_of
+from coastgrid.store.workspace import Workspace
 
 
-def register(work: Work, job: Job, epochs: list[Epoch], keypoints_only: bool = False) -> dict[str, Outcome]:
+def solved_before(workspace: Workspace, job: Job, epochs: list[Epoch]) -> dict[str, Outcome]:
+    """The stored outcomes that still hold."""
+    keys = {survey.name: _key(survey, job) for epoch in epochs for survey in epoch.surveys}
+    return _still_valid(load_outcomes(workspace), keys)
+
+
+def store_keypoints(work: Work, job: Job, epochs: list[Epoch]) -> None:
+    masked = mask_surveys(work, [survey for epoch in epochs for survey in epoch.surveys], job.tiling)
+    find_keypoints(work, [lone_request(each) for each in masked.values() if len(each.outline) > 20])
+
+
+def register(work: Work, job: Job, epochs: list[Epoch]) -> dict[str, Outcome]:
     """By the name of the survey. What was solved before stays, unless something that it rests on has changed."""
     surveys = {survey.name: survey for epoch in epochs for survey in epoch.surveys}
     keys = {name: _key(survey, job) for name, survey in surveys.items()}
-    outcomes = {} if job.readjust else _still_valid(load_outcomes(work.workspace), keys)
+    stored = load_outcomes(work.workspace)
+    outcomes = {} if job.readjust else _still_valid(stored, keys)
     for name, survey in surveys.items():
         if survey.label == job.reference or job.method.model == "none":
+            if not survey.georeferenced:
+                raise InputError(f"Epoch {survey.label} is not georeferenced, so it cannot stay as it was delivered.")
             status = "reference" if survey.label == job.reference else "as-given"
             outcomes[name] = Outcome(status, inputs={name: keys[name]})
-    if keypoints_only:
-        masked = mask_surveys(work, list(surveys.values()), job.tiling)
-        find_keypoints(work, [lone_request(each) for each in masked.values() if len(each.outline) > 20])
-        return outcomes
     if outcomes.keys() != surveys.keys():
         failed = {name for name, outcome in outcomes.items() if outcome.status == "failed"}
         masked = mask_surveys(work, [survey for name, survey in surveys.items() if name not in failed], job.tiling)
@@ -40,8 +53,10 @@ def register(work: Work, job: Job, epochs: list[Epoch], keypoints_only: bool = F
             rests_on = keys if outcome.status == "failed" else [name, *outcome.facts["tied_to"]]
             inputs = {each: keys[each] for each in rests_on}
             outcomes[name] = replace(outcome, inputs=inputs)
+    if any(key_of(old) != key_of(outcomes.get(name)) for name, old in stored.items() if old.status != "failed"):
+        withdraw(work.workspace)
     save_outcomes(work.workspace, outcomes)
-    return outcomes
+    return load_outcomes(work.workspace)  # so that this run goes on from exactly what a later one would
 
 
 def _key(survey: Survey, job: Job) -> str:

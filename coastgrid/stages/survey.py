@@ -14,7 +14,7 @@ from coastgrid.geometry import boxes
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.crs import transformer
 from coastgrid.geometry.points import Points
-from coastgrid.geometry.raster import Raster
+from coastgrid.geometry.raster import Raster, applied
 from coastgrid.geometry.tiles import Tile, Tiling
 from coastgrid.store import fragments as stored
 from coastgrid.store.fragments import Fragment
@@ -144,7 +144,7 @@ class Survey:
         for fragment, raster in self.rasters(bounds):
             cells = np.flatnonzero(np.isfinite(raster.heights))
             rows, columns = np.divmod(cells[chosen(len(cells))], raster.heights.shape[1])
-            x, y = raster.affine @ (columns + 0.5, rows + 0.5)
+            x, y = raster.places(columns + 0.5, rows + 0.5)
             if raster.crs:
                 x, y = transformer(raster.crs, self.crs).transform(x, y)
             yield fragment.source, Points(np.column_stack([x, y, raster.heights[rows, columns]]))
@@ -156,7 +156,7 @@ class Survey:
         x, y, _ = self.placement.unplace(np.reshape(lattice, (3, -1)).T).T
         if raster.crs:
             x, y = transformer(self.crs, raster.crs).transform(x, y)
-        places = np.array(~raster.affine @ (x, y))
+        places = np.array(applied(~raster.affine, x, y))
         left, top = np.maximum(places.min(axis=1) - 3, 0).astype(int)
         right, bottom = np.maximum(places.max(axis=1) + 4, 0).astype(int)
         return Raster(raster.heights[top:bottom, left:right], raster.affine @ Affine.translation(left, top), raster.crs)

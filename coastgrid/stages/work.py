@@ -1,7 +1,7 @@
 """Runs those tasks of a stage that have no record yet."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from coastgrid.cluster.engine import Engine
@@ -20,13 +20,11 @@ class Task(NamedTuple):
 class Work:
     workspace: Workspace
     engine: Engine
-    used: dict[str, set[str]] = field(default_factory=dict)  # the slots that this run asked for, by stage
 
     def run(self, stage: str, function: Callable[..., Any], tasks: Sequence[Task]) -> list[Any]:
         """The results, in the order of the tasks. They must be small, and plain JSON values."""
         records = Records(self.workspace, stage)
         recorded = records.keys()
-        self.used.setdefault(stage, set()).update(task.slot for task in tasks)
         results = records.results({task.slot: task.key for task in tasks if task.key in recorded.get(task.slot, ())})
         missing = [task for task in tasks if task.slot not in results]
         # First, or a crash would leave the old record beside new data.

@@ -66,6 +66,8 @@ class _Shards:
     def _index(self, name: str) -> np.ndarray | None:
         size = 16 * self._counts[0] * self._counts[1] + 4
         if (tail := self._cube.workspace.view(name, {"suffix": size})) is None:
+            if self._cube.needs(name):
+                raise self._cube.workspace.damaged(name, "missing")
             return None
         return np.frombuffer(self._checked(name, tail), "<u8").reshape(*self._counts, 2)
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pyproj
@@ -68,21 +68,22 @@ class Layout:
 class Cube:
     """Direct access to the layers, without Dask. It can be sent to workers."""
 
-    def __init__(self, workspace: Workspace, layout: Layout) -> None:
+    def __init__(self, workspace: Workspace, layout: Layout, finished: bool = False) -> None:
         self.workspace = workspace
         self.layout = layout
+        self.finished = finished
         self._arrays: dict[str, zarr.Array] = {}
 
-    def __reduce__(self) -> tuple[type, tuple[Workspace, Layout]]:
-        return Cube, (self.workspace, self.layout)
+    def __reduce__(self) -> tuple[type, tuple[Workspace, Layout, bool]]:
+        return type(self), (self.workspace, self.layout, self.finished)
 
     @classmethod
-    def open(cls, workspace: Workspace) -> "Cube":
+    def open(cls, workspace: Workspace) -> Self:
         """The finished cube."""
         state = read_state(workspace)
         if not state.get("finished"):
             raise InputError(f"{workspace.address} has no finished cube. Run the same `coastgrid run` again.")
-        return cls(workspace, Layout.from_json(state["layout"]))
+        return cls(workspace, Layout.from_json(state["layout"]), finished=True)
 
     @classmethod
     def create(cls, workspace: Workspace, layout: Layout) -> "Cube":
@@ -134,8 +135,19 @@ class Cube:
 
     def array(self, layer: str) -> zarr.Array:
         if layer not in self._arrays:
-            self._arrays[layer] = zarr.open_array(self.workspace.zarr(f"{NAME}/{layer}"), zarr_format=3, mode="r+")
+            with self.workspace.decoding(name := f"{NAME}/{layer}"):
+                self._arrays[layer] = zarr.open_array(self.workspace.zarr(name, self.needs), zarr_format=3, mode="r+")
         return self._arrays[layer]
+
+    def needs(self, name: str) -> bool:
+        """Whether this file must exist. A lost shard of heights would otherwise read as sea."""
+        _, layer, *place = name.split("/")
+        if not self.finished or layer not in ("elevation", "sigma") or len(place) != 4:
+            return self.finished and place == ["zarr.json"]
+        epoch, down, across = map(int, place[1:])
+        grid, (height, width) = self.layout.grid, self.layout.tile_grid(Tile(0, 0)).shape
+        tile = Tile(grid.west // width + across, grid.north // height - 1 - down)
+        return tile in self.tiles.get(self.layout.labels[epoch], ())
 
     def read(self, layer: str, label: str, window: Grid) -> np.ndarray:
         """One layer of one epoch. What lies outside the cube is no data."""

@@ -114,7 +114,7 @@ def write_table(workspace: Workspace, path: str, table: np.ndarray, columns: str
 
 def open_array(workspace: Workspace, path: str) -> zarr.Array:
     with workspace.decoding(path):
-        return zarr.open_array(workspace.zarr(path, whole=True), zarr_format=3, mode="r")
+        return zarr.open_array(workspace.zarr(path, required=True), zarr_format=3, mode="r")
 
 
 def _write(workspace: Workspace, path: str, values: np.ndarray, attributes: dict[str, Any], **layout: Any) -> None:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import linalg, ndimage, signal
 
 from coastgrid.align.robust import biweight, nmad
 
@@ -24,46 +24,69 @@ class ProfileShift(NamedTuple):
     rmse: float  # after the fit
 
 
+class _Fit(NamedTuple):
+    values: np.ndarray  # the shift along and across in cells, the vertical shift, and the rise per cell
+    sigma: np.ndarray
+    residuals: np.ndarray
+
+
 def match_profile(first: np.ndarray, second: np.ndarray, use: np.ndarray, resolution: float) -> ProfileShift | None:
     """The profile is the middle row of two bands, which have `BAND` more cells than `use` on every side.
 
     A shift across the profile is fitted too, or ground that slopes sideways would pass it off as one along it.
     """
     columns = BAND + np.flatnonzero(use)
-    if len(columns) < _FEWEST:
+    if len(columns) < _FEWEST or (free := _fit(first, second, columns, np.eye(2))) is None:
         return None
-    # Slopes from the cells around carry none of the noise of the cell itself.
-    slopes = [ndimage.sobel(first, axis)[BAND, columns] / 8 for axis in (1, 0)]
-    design = np.column_stack([-slopes[0], -slopes[1], np.ones(len(columns)), columns - columns.mean()])
-    fit = np.zeros(4)
+    # On an even slope a sideways shift looks like a vertical one, so only what the relief fixes may move.
+    directions = _fixed_directions(_slopes(first, columns, np.zeros(2)), _slopes(second, columns, free.values[:2]))
+    fit = free if directions.shape[1] == 2 else _fit(first, second, columns, directions)
+    if fit is None:
+        return None
+    fixed = np.linalg.norm(directions[0]) > 0.99 and fit.sigma[0] < 0.5
+    along = (fit.values[0] * resolution, fit.sigma[0] * resolution) if fixed else (np.nan, np.nan)
+    tilt, rmse = np.degrees(np.arctan(fit.values[3] / resolution)), np.sqrt(np.mean(fit.residuals**2))
+    return ProfileShift(len(fit.residuals), *map(float, (*along, fit.values[2], fit.sigma[2], tilt, rmse)))
+
+
+def _fit(first: np.ndarray, second: np.ndarray, columns: np.ndarray, directions: np.ndarray) -> _Fit | None:
+    """The horizontal shift is kept to the span of the columns of `directions`."""
+    design = np.column_stack([-_slopes(first, columns, np.zeros(2)), np.ones(len(columns)), columns - columns.mean()])
+    basis = linalg.block_diag(directions, np.eye(2))
+    values = np.zeros(4)
     for _ in range(40):
-        moved = ndimage.map_coordinates(
-            second, [np.full(len(columns), BAND + fit[1]), columns + fit[0]], order=1, cval=np.nan
-        )
-        residuals = moved - first[BAND, columns] - design[:, 2:] @ fit[2:]
+        residuals = _sampled(second, columns, values[:2]) - first[BAND, columns] - design[:, 2:] @ values[2:]
         known = np.isfinite(residuals + design.sum(axis=1))
         if known.sum() < _FEWEST:
             return None
-        rows, residuals = design[known], residuals[known]
+        rows, residuals = design[known] @ basis, residuals[known]
         spread = max(nmad(residuals), 1e-3)
         weights = biweight(residuals - np.median(residuals), _TUKEY * spread)
-        # The ridge holds a shift that the ground leaves loose.
-        inverse = np.linalg.inv(rows.T @ (weights[:, None] * rows) + np.diag([spread**2, spread**2, 0, 1e-9]) / 4)
-        step = inverse @ (rows.T @ (weights * residuals))
-        fit += step
+        damping = basis.T @ np.diag([spread**2, spread**2, 0, 1e-9]) @ basis / 4
+        inverse = np.linalg.inv(rows.T @ (weights[:, None] * rows) + damping)
+        step = basis @ inverse @ (rows.T @ (weights * residuals))
+        values += step
         if np.abs(step[:3]).max() < 1e-3:
             break
-    sigma = spread * np.sqrt(np.diag(inverse))
-    # Slopes that only one surface shows are noise, which fixes nothing.
-    other = ndimage.sobel(second, 1)[BAND, np.clip(columns + round(fit[0]), 0, second.shape[1] - 1)][known]
-    fixed = sigma[0] < 0.5 and _agree(-rows[:, 0], other)
-    along = (fit[0] * resolution, sigma[0] * resolution) if fixed else (np.nan, np.nan)
-    tilt, rmse = np.degrees(np.arctan(fit[3] / resolution)), np.sqrt(np.mean(residuals**2))
-    return ProfileShift(int(known.sum()), *map(float, (*along, fit[2], sigma[2], tilt, rmse)))
+    return _Fit(values, spread * np.sqrt(np.diag(basis @ inverse @ basis.T)), residuals)
 
 
-def _agree(one: np.ndarray, other: np.ndarray) -> bool:
-    if (known := np.isfinite(other)).sum() < _FEWEST:
-        return False
-    one, other = one[known] - one[known].mean(), other[known] - other[known].mean()
-    return bool(one @ other > 0.5 * np.sqrt((one @ one) * (other @ other)))
+def _sampled(band: np.ndarray, columns: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    places = [np.full(len(columns), BAND + shift[1]), columns + shift[0]]
+    return ndimage.map_coordinates(band, places, order=1, cval=np.nan)
+
+
+def _slopes(band: np.ndarray, columns: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    """Along and across, from the cells around, so that they carry none of the noise of the cell itself."""
+    return np.column_stack([_sampled(ndimage.sobel(band, axis) / 8, columns, np.round(shift)) for axis in (1, 0)])
+
+
+def _fixed_directions(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Unit vectors along which the slope varies alike in both surfaces. What only one shows is noise."""
+    known = np.isfinite(one + other).all(axis=1)
+    if known.sum() < _FEWEST:
+        return np.empty((2, 0))
+    one, other = (signal.detrend(slopes[known], axis=0) for slopes in (one, other))
+    shared, axes = np.linalg.eigh(one.T @ other + other.T @ one)
+    total = np.sum((one @ axes) ** 2 + (other @ axes) ** 2, axis=0)
+    return axes[:, shared > 0.5 * total + 1e-12]

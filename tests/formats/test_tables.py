@@ -86,6 +86,9 @@ def test_an_unclear_date_is_refused(texts):
         'Point;Z;Y;X;Remark\n"a; b";1,5;400.000,25;30.000;"two\nlines"\n;;;;\nc;2;400.001;30.001,0;\n',
         "a_b 30000 400000.25 1.5\nc 30001 400001 2\n",
         "name,x,y,z\n-,m,m,cm\na,30000,400000.25,150\nc,30001,400001,200\nTotal,60001,800001.25,350\n",
+        "name\tx\ty\tz\nGCP 1\t30000\t400000.25\t1.5\nc\t30001\t400001\t2\n",
+        "name,x,y,z\n,-,-,-\na,30000,400000.25,1.5\nc,30001,400001,2\n",
+        "name;x;y;z\na;30 000,000;400 000,250;1,500\nc;30 001,000;400 001,000;2,000\n",
         "30000,400000.25,1.5,a\n30001,400001,2,c\n",
         '#Label,X/Easting,Y/Northing,Z/Altitude\na,"30,000.0","400,000.25",1.5\nc,"30,001",400001,2\n',
     ],
@@ -149,3 +152,19 @@ def test_a_file_without_polygons_is_refused(tmp_path, content):
         (tmp_path / "a.geojson").write_text(content)
     with pytest.raises(InputError, match=r"a\.geojson"):
         read_polygons(tmp_path / "a.geojson", RD)
+
+
+def test_a_feature_that_cannot_be_read_is_reported(tmp_path, caplog):
+    shapes = [shapely.geometry.mapping(SQUARE), {"type": "Polygon", "coordinates": [[[None, 1]]]}]
+    features = [{"type": "Feature", "properties": {}, "geometry": shape} for shape in shapes]
+    (tmp_path / "a.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    assert len(read_features(tmp_path / "a.geojson", RD)) == 1
+    assert "left out 1 feature" in caplog.text
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_shapes_keep_their_own_crs_in_any_encoding(tmp_path, encoding):
+    text = geopandas.GeoDataFrame({"name": ["é"]}, geometry=[SQUARE], crs=RD).to_json(ensure_ascii=False)
+    (tmp_path / "a.geojson").write_text(text, encoding)
+    found = read_features(tmp_path / "a.geojson", None)
+    assert (found.crs.to_epsg(), found["name"][0], found.geometry[0]) == (28992, "é", SQUARE)

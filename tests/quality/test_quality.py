@@ -16,7 +16,9 @@ def surveyed(coast):
     rng = np.random.default_rng(0)
     x, y = rng.uniform(20_820, 21_060, 40), rng.uniform(396_010, 396_150, 40)
     table = pd.DataFrame({"name": [f"P{n}" for n in range(40)], "x": x, "y": y, "z": coast.height(x, y)})
-    table.loc[40], table.loc[41] = ("far", 25_000, 396_050, 1), ("=sea", 20_730, 396_080, 1)
+    x, y = np.meshgrid(np.arange(20_700, 20_850), np.arange(396_010, 396_150))
+    bay = np.argmax(np.where(coast.height(x, y) < -0.07, x, 0))  # sea, but within the extent of the land
+    table.loc[40], table.loc[41] = ("far", 25_000, 396_050, 1), ("=sea", x.flat[bay], y.flat[bay], 1)
     return table
 
 
@@ -50,6 +52,17 @@ def test_check_points_from_vector_files(registered, surveyed, tmp_path):
         project.check_points(flat.drop(columns="Height"))
     with pytest.raises(coastgrid.InputError, match="outside the cube"):
         project.check_points(flat.set_geometry(flat.translate(9000)))
+
+
+def test_check_points_in_feet(registered, surveyed, tmp_path):
+    project, (x, y, z) = coastgrid.open(registered), surveyed[["x", "y", "z"]].to_numpy().T
+    feet = "+proj=utm +zone=31 +datum=WGS84 +units=ft"
+    points = gpd.GeoDataFrame({"z": z / 0.3048}, geometry=gpd.points_from_xy(x, y), crs=28992).to_crs(feet)
+    points.to_file(tmp_path / "feet.gpkg")
+    points.get_coordinates().assign(z=points["z"]).to_csv(tmp_path / "feet.csv", index=False)
+    in_metres = points.drop(columns="z").assign(z_m=z)
+    for source, crs in (tmp_path / "feet.gpkg", None), (tmp_path / "feet.csv", feet), (in_metres, None):
+        assert project.check_points(source, 2020, crs=crs).statistics["rmse"].max() < 0.04
 
 
 def test_quality_by_epoch(registered, as_given, command):

@@ -81,6 +81,16 @@ def test_jrk(command, tmp_path):
     assert "gap" in table["reason"][0] and "ends above 3 m" in table["reason"][1]
 
 
+def test_jrk_and_facts_saved_on_windows(tmp_path):
+    (tmp_path / "a.jrk").write_text(JRK, "utf-16", newline="\r\n")
+    (facts := tmp_path / "facts.csv").write_text("Zeeland\nID;MLW\n16002195;-0,5\n", "utf-8-sig")
+    survey = coastgrid.read_jarkus(tmp_path / "a.jrk", facts=facts)
+    assert (survey["elevation"].max(), survey["mean_low_water"].item()) == (9, -0.5)
+    facts.write_text("id,mlw\n2195,-0.5\n")
+    with pytest.raises(coastgrid.InputError, match="such as 16002195"):
+        coastgrid.read_jarkus(tmp_path / "a.jrk", facts=facts)
+
+
 @pytest.mark.parametrize(("name", "text"), [("a.jrk", JRK[:130]), ("a.jrk", ""), ("a.jrk", "x,y\n"), ("a.nc", JRK)])
 def test_damaged_files_are_named(command, tmp_path, name, text):
     (tmp_path / name).write_text(text)

@@ -29,6 +29,8 @@ def run(
     not_georeferenced: Annotated[list[str] | None, _one("DATE", "This epoch has arbitrary axes and units.")] = None,
     epoch_option: Annotated[list[str] | None, _one("DATE:KEY=VALUE", "How to read one epoch. Repeatable.")] = None,
     blocks: Annotated[list[str] | None, _one("DATE", "Each source of this epoch gets its own transform.")] = None,
+    area: Annotated[list[str] | None, _one("FILE|SHEETS", "Only the tiles that this touches. Repeatable.")] = None,
+    area_buffer: Annotated[float | None, _one("M", "Widen the area; a coastline needs it.")] = None,
     resolution: Annotated[float | None, _one("M", "Cell size. Default: from the point spacing.")] = None,
     tile_size: Annotated[str | None, _one("WxH", "In metres. Default: 1000x1250.")] = None,
     surface: Annotated[str | None, _one("dsm|dtm", "Default: dsm.")] = None,
@@ -46,12 +48,14 @@ def run(
     correction: Annotated[str | None, _one("auto|none", "Remove doming and drift where that helps.")] = None,
     readjust: Annotated[bool, Option("--readjust", help="Solve all epochs anew, not only new ones.")] = False,
     until: Annotated[str | None, _one("ingest|keypoints|register|cube", "Stop after this stage.")] = None,
+    title: Annotated[str | None, _one("TEXT", "Of the report and the viewer.")] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Check the input, and estimate time and storage.")] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Align surveys of several dates and build their difference cube."""
     given = {key: value for key, value in locals().items() if value is not None and value is not False}
-    for key in "project_file", "epoch", "not_georeferenced", "epoch_option", "blocks", "start":
+    for key in "project_file", "epoch", "not_georeferenced", "epoch_option", "blocks", "start", "dry_run":
         given.pop(key, None)
     epochs: dict[str, dict[str, Any]] = {}
     for text in epoch or []:
@@ -66,9 +70,15 @@ def run(
             raise InputError(f"An option names epoch {date}, which no --epoch gives. Add --epoch {date}=SOURCE.")
         key, value = _split(setting, "=", "--epoch-option", "DATE:KEY=VALUE")
         epochs[date][key] = value
-    project = coastgrid.run(project_file, **given, epochs=epochs or None)
+    if dry_run:
+        print(coastgrid.estimate(project_file, **given, epochs=epochs or None))
+    else:
+        conclude(coastgrid.run(project_file, **given, epochs=epochs or None), until or "cube")
+
+
+def conclude(project: "coastgrid.Project", until: str = "cube") -> None:
     print(project)
-    if until in (None, "cube"):
+    if until == "cube" and "cube_key" in project.summary:
         print(f"Report: {project.location}/report.html")
     raise typer.Exit(NOT_REGISTERED if project.failed else 0)
 

@@ -1,0 +1,37 @@
+"""`view` and `report`."""
+
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import coastgrid
+from coastgrid.cli import asking as ask
+
+app = typer.Typer()
+
+
+@app.command()
+def view(
+    folder: ask.Folder,
+    port: Annotated[int | None, Option(metavar="N", help="Default: 8765, or a free one if that is taken.")] = None,
+    host: Annotated[str, Option(metavar="ADDRESS", help="Any other lets others read the project.")] = "127.0.0.1",
+    browser: Annotated[bool, Option(help="Open the page.")] = True,
+) -> None:
+    """Explore the cube on a map, in your browser."""
+    with suppress(KeyboardInterrupt):
+        coastgrid.open(folder).view(port, host=host, browser=browser)
+
+
+@app.command()
+def report(
+    folder: ask.Folder,
+    start: ask.Start = None,
+    end: ask.End = None,
+    level: ask.ShoreLevel = None,
+    workers: ask.Workers = None,
+    scheduler: ask.Scheduler = None,
+) -> None:
+    """Write report.html again, for another pair of epochs or level of the shore."""
+    print(f"Report: {coastgrid.open(folder, workers=workers, scheduler=scheduler).report(start, end, level=level)}")

@@ -1,0 +1,48 @@
+"""Questions to a sample of the cube's cells, whose cost does not grow with the coast."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from coastgrid.geometry.grid import Grid
+from coastgrid.query.scope import Scope, cells_in
+
+_BLOCK = 256
+
+
+@dataclass(frozen=True)
+class SampledScope(Scope):
+    """Windows hold every `stride`th cell of `Overviews`. Sums are estimates, and their intervals mean nothing."""
+
+    stride: int = 1
+
+    @property
+    def resolution(self) -> float:
+        return self.cube.layout.grid.resolution * self.stride
+
+    def windows(self, labels: Sequence[str], bounds: Sequence[float] | None = None) -> list[Grid]:
+        extent, tiling = self.grid(bounds), self.cube.layout.tiling
+        blocks: dict[tuple[int, int], list[Grid]] = {}
+        for tile in frozenset().union(*(self.cube.tiles.get(label, ()) for label in labels)):
+            if part := Grid.covering(tiling.bounds(tile), self.resolution).overlap(extent):
+                for column in range(part.west // _BLOCK, (part.west + part.width - 1) // _BLOCK + 1):
+                    for row in range((part.north - part.height) // _BLOCK, (part.north - 1) // _BLOCK + 1):
+                        block = Grid(self.resolution, column * _BLOCK, (row + 1) * _BLOCK, _BLOCK, _BLOCK)
+                        blocks.setdefault((column, row), []).append(block.overlap(part) or block)
+        return [_around(blocks[place]) for place in sorted(blocks)]
+
+
+def within(scope: Scope, cells: int) -> Scope:
+    """The scope itself if an epoch has no more cells than this, and else a sample of about as many."""
+    whole = cells_in(scope.windows(scope.labels))
+    if whole <= cells:
+        return scope
+    stride = 2 ** int(np.ceil(np.log2(whole / cells) / 2))
+    return SampledScope(scope.cube, scope.engine, stride=stride)
+
+
+def _around(parts: list[Grid]) -> Grid:
+    west, east = min(part.west for part in parts), max(part.west + part.width for part in parts)
+    south, north = min(part.north - part.height for part in parts), max(part.north for part in parts)
+    return Grid(parts[0].resolution, west, north, east - west, north - south)

@@ -1,0 +1,72 @@
+"""Chooses the report's maps."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import shapely
+
+from coastgrid.geometry.bounds import Bounds
+from coastgrid.query.scope import Scope
+from coastgrid.report.frames import Frame, strip_frames
+from coastgrid.report.maps import Map, Sheet, draw_maps
+from coastgrid.report.orthophotos import reconstruction_of
+from coastgrid.report.painting import Look, usual_look
+from coastgrid.stages.overviews import Stock
+from coastgrid.stages.work import Work
+
+_LARGE, _STRIP, _SMALL = 1100, 1500, 520  # pixels
+_STEPS, _EPOCHS = 12, 40  # the latest of each get a small map
+
+
+@dataclass(frozen=True)
+class Atlas:
+    """`main` is one map, or the strips of a long coast. Small maps show one strip of it, if there are several."""
+
+    main: list[Map]
+    whole: Map | None  # where the strips lie
+    steps: dict[str, Map]  # by the later epoch
+    stable: dict[str, Map]
+    photos: dict[str, Map]
+
+
+def make(
+    work: Work,
+    scope: Scope,
+    summary: dict[str, Any],
+    stocks: dict[str, Stock],
+    pair: tuple[str, str] | None,
+    pieces: list[shapely.Geometry],
+    marks: np.ndarray,
+) -> Atlas:
+    labels = scope.labels
+    look = usual_look(scope, "change", *pair) if pair else usual_look(scope, "elevation", labels[-1], labels[-1])
+    whole = Frame.around(Bounds(*shapely.union_all([stocks[label].outline for label in look[1:3]]).bounds))
+    frames = strip_frames(pieces, marks) if pieces else [whole]
+    sheets = {f"main/{at}": Sheet(frame, look, _STRIP if pieces else _LARGE) for at, frame in enumerate(frames)}
+    if len(frames) > 1:
+        sheets["whole/0"] = Sheet(whole, look._replace(layer="hillshade"), _LARGE // 2)
+
+    def small(shown: Look) -> Sheet:
+        outline = stocks[shown.end].outline
+        frame = max(frames, key=lambda frame: frame.polygon.intersection(outline).area)
+        if not pieces and not frame.polygon.contains(outline):
+            frame = Frame.around(Bounds(*outline.union(whole.polygon).bounds))
+        return Sheet(frame, shown, 2 * _SMALL if pieces else _SMALL)
+
+    present = [label for label in labels if stocks[label].cells]
+    if pair and len(labels) > 2:
+        for start, end in list(pairwise(labels))[-_STEPS:]:
+            if summary["change"][end]["area_m2"]:
+                sheets[f"steps/{end}"] = small(look._replace(start=start, end=end))
+    for label in present[-_EPOCHS:]:
+        if label != summary["reference"]:
+            sheets[f"stable/{label}"] = small(Look("stable", label, label))
+        if reconstruction_of(work.workspace, label):
+            sheets[f"photos/{label}"] = small(Look("photo", label, label))
+    groups: dict[str, dict[str, Map]] = {name: {} for name in ("main", "whole", "steps", "stable", "photos")}
+    for name, drawn in draw_maps(work, scope.cube, sheets).items():  # type: ignore[arg-type]
+        group, _, key = name.partition("/")
+        groups[group][key] = drawn
+    return Atlas(list(groups.pop("main").values()), groups.pop("whole").get("0"), **groups)

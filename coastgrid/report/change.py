@@ -1,0 +1,79 @@
+"""The report's figures on change. They come from the same code as those of the commands."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import geopandas as gpd
+
+from coastgrid.errors import InputError
+from coastgrid.query.hotspots import find_hotspots
+from coastgrid.query.scope import Result, Scope, cells_in
+from coastgrid.query.volumes import Volume, measure
+from coastgrid.stages.overviews import Stock
+from coastgrid.stages.work import Work
+from coastgrid.store.overviews import Overviews
+
+HOTSPOTS = 10
+EXACT_CELLS = 1_500_000  # in an epoch; a larger project gets its sections and hotspots from a sample
+_HEAD_START = 25  # the job's cluster is running already, so far less work is worth sending to it
+
+
+@dataclass(frozen=True)
+class JobScope(Scope):
+    @classmethod
+    def of(cls, work: Work, cube: Overviews) -> "JobScope":
+        engine: Any = lambda: nullcontext(work.engine)  # noqa: E731
+        return cls(cube, engine)
+
+    def map(
+        self, label: str, function: Callable[..., Result], tasks: Sequence[tuple], cells: float
+    ) -> Iterator[Result]:
+        return super().map(label, function, tasks, _HEAD_START * cells)
+
+
+def widest_pair(stocks: dict[str, Stock]) -> tuple[str, str]:
+    """The first and the last epoch, or else the two farthest apart that share much of their ground."""
+    labels = list(stocks)
+    if len(labels) < 2:
+        raise InputError(f"Change needs two epochs, and the cube has only {labels[0]}.")
+    best, most = (labels[0], labels[-1]), 0.0
+    for gap in range(len(labels) - 1, 0, -1):
+        for pair in zip(labels, labels[gap:], strict=False):
+            one, other = (stocks[label].outline for label in pair)
+            shared = one.intersection(other).area
+            if shared > 0.25 * min(one.area, other.area):
+                return pair
+            if shared > most:
+                best, most = pair, shared
+    return best
+
+
+def total(scope: Scope, pair: tuple[str, str], exact: bool) -> Volume:
+    """Over all cells. The intervals of gain and loss cost three times that of the net, so a large project has none."""
+    (volume,) = measure(scope, *pair, [None], significant=exact)
+    if not volume.covered_m2:
+        raise InputError(f"Epochs {pair[0]} and {pair[1]} have no cell in common.")
+    return volume
+
+
+def steps(scope: Scope, change: dict[str, Any], whole: Volume | None) -> list[dict[str, Any]]:
+    """The summary's change from each epoch to the next, with the interval of the net where that is cheap."""
+    pairs = list(pairwise(scope.labels))
+    cheap = len(pairs) * cells_in(scope.windows(scope.labels)) <= 2 * EXACT_CELLS
+    rows = []
+    for pair in pairs:
+        known = whole if whole and (whole.start, whole.end) == pair else None
+        if cheap and not known:
+            (known,) = measure(scope, *pair, [None], significant=False)
+        rows.append(change[pair[1]] | {"to": pair[1], "net_ci95_m3": known and known.net_ci95_m3})
+    return rows
+
+
+def hotspots(sample: Scope, pair: tuple[str, str]) -> gpd.GeoDataFrame:
+    """The largest, without specks of under a hundredth of the first."""
+    found = find_hotspots(sample, *pair, max(25.0, 10 * sample.resolution**2), HOTSPOTS)
+    sizes = found["volume_m3"].abs()
+    return found[sizes >= sizes.max() / 100]

@@ -1,0 +1,99 @@
+"""Gathers what the report shows. A part that cannot be made leaves a note, and the rest goes on."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import shapely
+
+from coastgrid.errors import InputError
+from coastgrid.query.sampled import within
+from coastgrid.query.scope import Epoch
+from coastgrid.report import atlas, change, charts, shore
+from coastgrid.report.frames import Frame, cut_strips
+from coastgrid.report.plots.profiles import plot_transect
+from coastgrid.stages.overviews import build_overviews
+from coastgrid.stages.work import Work
+from coastgrid.store.overviews import Overviews
+
+Part = TypeVar("Part")
+log = logging.getLogger("coastgrid")
+
+
+class Choices(NamedTuple):
+    """None leaves each to the report."""
+
+    start: Epoch | None = None
+    end: Epoch | None = None
+    level: float | None = None
+
+
+@dataclass
+class Contents:
+    parts: dict[str, Any] = field(default_factory=dict)  # as the template names them
+    notes: dict[str, str] = field(default_factory=dict)  # why a part is missing
+    faults: list[str] = field(default_factory=list)  # parts that apply, but failed
+
+    def add(self, name: str, make: Callable[..., Part], *arguments: Any) -> Part | None:
+        try:
+            self.parts[name] = make(*arguments)
+        except InputError as error:
+            self.notes[name] = str(error)
+        except Exception as error:  # the cube is finished, and no fault in a picture may take that away
+            self.notes[name] = f"This part could not be made ({type(error).__name__}: {error})."
+            self.faults.append(name)
+            log.warning("The report lacks its %s. %s", name.replace("_", " "), self.notes[name])
+            log.debug("The cause:", exc_info=True)
+        return self.parts.get(name)
+
+
+def gather(work: Work, cube: Overviews, summary: dict[str, Any], choices: Choices) -> Contents:
+    contents, scope = Contents(), change.JobScope.of(work, cube)
+    chosen = None if choices.start is None and choices.end is None else scope.pair(choices.start, choices.end)
+    if not (stocks := contents.add("overviews", build_overviews, work, cube)):
+        return contents
+    pair = contents.add("pair", lambda: chosen or change.widest_pair(stocks))
+    outline = shapely.union_all([stocks[label].outline for label in pair or scope.labels])
+    pieces = contents.add("strips", cut_strips, outline, scope.resolution) or []
+    marks = np.empty((0, 3))
+    if pair:
+        sample = within(scope, change.EXACT_CELLS)
+        contents.parts["stride"] = round(sample.resolution / scope.resolution)
+        whole = contents.add("total", change.total, scope, pair, sample is scope)
+        contents.add("steps", change.steps, scope, summary["change"], whole)
+        if whole:
+            contents.add("hotspots", change.hotspots, sample, pair)
+            if found := contents.add("shore", shore.Shore.find, sample, outline, choices.level):
+                marks = found.marks(7 * max(len(pieces), 1))
+                contents.add("sections", shore.shore_sections, sample, pair, found)
+                contents.add("shorelines", shore.Shorelines.measure, scope, found)
+            elif len(pieces) > 1:
+                lengths = [Frame.along(piece).width for piece in pieces]
+                contents.add("sections", shore.strip_sections, sample, pair, pieces, lengths)
+            _add_charts(contents, scope)
+    contents.parts["marks"] = marks.tolist()
+    contents.add("maps", atlas.make, work, scope, summary, stocks, pair, pieces, marks)
+    return contents
+
+
+def _add_charts(contents: Contents, scope: change.JobScope) -> None:
+    parts = contents.parts
+    if "sections" in parts:
+        contents.add("sections_chart", charts.sections_chart, parts["sections"], parts["stride"] == 1)
+    if lines := parts.get("shorelines"):
+        rates = (lines.rates[name] for name in ("chainage_m", *lines.statistic))
+        contents.add("rates_chart", charts.rates_chart, *rates)
+        contents.add("profiles", _profiles, scope, lines, parts.get("hotspots"))
+
+
+def _profiles(scope: change.JobScope, lines: shore.Shorelines, hotspots: Any) -> list[dict[str, Any]]:
+    profiles, drawn = lines.through(scope, hotspots), []
+    for name, letter in zip(profiles["transect"].to_numpy().tolist(), "AB", strict=False):
+        (row,) = lines.transects[lines.transects["transect"] == name].itertuples()
+        figure = plot_transect(profiles, name, lines.positions)
+        figure.axes[0].set_title(f"Profile {letter}")
+        places = shapely.get_coordinates(row.geometry)
+        drawn.append({"letter": letter, "at": row.chainage_m, "line": places, "picture": charts.as_picture(figure)})
+    return drawn

@@ -1,0 +1,97 @@
+"""Figures and verdicts in plain words, for the report and for notebooks."""
+
+import math
+from functools import cache
+from typing import Any
+
+import jinja2
+
+from coastgrid.query.volumes import Volume
+from coastgrid.report import colours
+
+_MODELS = {"shift": "shifted", "rigid": "shifted and rotated", "similarity": "shifted, rotated and scaled"}
+_LONGEST = 300  # characters of a user's text
+
+
+def known(value: Any) -> bool:
+    return isinstance(value, int | float) and math.isfinite(value)
+
+
+def fixed(value: Any, digits: int = 0, signed: bool = False) -> str:
+    if not known(value):
+        return "\u2013"
+    sign = "+" if signed and round(value, digits) else ""
+    return f"{value:{sign}z,.{digits}f}".replace("-", "\u2212")
+
+
+def amount(value: Any, interval: Any = None, signed: bool = False) -> str:
+    """Rounded to the second digit of its interval or, without one, to three digits."""
+    if not known(value):
+        return fixed(value)
+    if not (known(interval) and interval > 0):
+        digits = min(2 - math.floor(math.log10(abs(value))), 3) if value else 0
+        return fixed(round(value, digits), max(digits, 0), signed)
+    digits = min(1 - math.floor(math.log10(interval)), 7)
+    shown = max(digits, 0)
+    return f"{fixed(round(value, digits), shown, signed)}\u00a0±\u00a0{fixed(round(interval, digits), shown)}"
+
+
+def percent(share: Any) -> str:
+    return fixed(100 * share, int(0 < share < 0.01)) + "%" if known(share) else fixed(share)
+
+
+def length(metres: float) -> str:
+    return f"{metres / 1000:g}\u00a0km" if metres >= 1000 else f"{metres:g}\u00a0m"
+
+
+def area(square_metres: Any) -> str:
+    if not known(square_metres):
+        return fixed(square_metres)
+    size, unit = next(each for each in ((1e6, "km²"), (1e4, "ha"), (0, "m²")) if square_metres >= each[0])
+    return f"{amount(square_metres / (size or 1))}\u00a0{unit}"
+
+
+def brief(value: Any) -> str:
+    """A setting or a name as text of bounded length. The end of a path says the most."""
+    if isinstance(value, dict):
+        value = [f"{key} = {each}" for key, each in value.items()]
+    text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+    return text if len(text) <= _LONGEST else f"{text[: _LONGEST // 3]}…{text[-2 * _LONGEST // 3 :]}"
+
+
+def headline(volume: Volume) -> str:
+    between = f"From {volume.start} to {volume.end}"
+    if not abs(volume.net_m3) > volume.net_ci95_m3:
+        net = amount(volume.net_m3, volume.net_ci95_m3, signed=True)
+        return f"{between} the net change, {net}\u00a0m³, cannot be told from zero."
+    verb = "gained" if volume.net_m3 > 0 else "lost"
+    return f"{between} the surveyed ground {verb} a net {amount(abs(volume.net_m3), volume.net_ci95_m3)}\u00a0m³."
+
+
+def verdict(survey: dict[str, Any]) -> str:
+    """Of an epoch or a block in `summary.json`."""
+    status = survey["status"]
+    if status == "failed":
+        return f"It could not be registered, and is left out. {survey['reason']}"
+    if status == "reference":
+        return "It is the reference. It stays as delivered, and the other epochs are moved onto it."
+    if status != "registered":
+        return "It is used as delivered. Any error in its position shows as change."
+    if "blocks" in survey:
+        return f"Its {len(survey['blocks'])} blocks were registered one by one."
+    words = f"It was {_MODELS.get(survey['model'], 'moved')} to fit {', '.join(survey['tied_to']) or 'the reference'}."
+    if after := survey["residuals"]["after"]:
+        words += f" On stable ground the heights now agree to {fixed(after['nmad'], 2 + (after['nmad'] < 0.1))}\u00a0m."
+    return words
+
+
+@cache
+def templates() -> jinja2.Environment:
+    """Everything that they print is escaped."""
+    loader = jinja2.PackageLoader("coastgrid.report")
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {each.__name__: each for each in (fixed, amount, percent, area, brief, headline, verdict)}
+    environment.filters["metres"] = length
+    environment.tests["known"] = known
+    environment.globals["colours"] = colours
+    return environment

@@ -1,0 +1,83 @@
+"""Sets the files in a project beside what its records say was written, and clears the way for mending."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from coastgrid.errors import DamageError
+from coastgrid.store import cube, journal
+from coastgrid.store.records import FOLDER, place_of, read_record
+from coastgrid.store.workspace import Entry, Workspace
+
+log = logging.getLogger("coastgrid")
+NOTED = "damage.json"  # what `verify` found, until a run has taken it up
+_DOCUMENTS = "transforms.json", "summary.json", "job.json", "cube.json", "cube.zarr/zarr.json", "records/layout.json"
+_AT_ONCE = 2000  # records in memory
+
+
+class Fault(NamedTuple):
+    name: str
+    fault: str  # missing or damaged
+    record: str | None = None  # of the work that wrote it
+
+
+def recorded_files(workspace: Workspace, entries: dict[str, Entry]) -> Iterator[tuple[str, journal.Files]]:
+    """Each record that can be read, with the files that it vouches for."""
+    names = [name for name in entries if name.startswith(f"{FOLDER}/") and place_of(name)]
+    for start in range(0, len(names), _AT_ONCE):
+        part = names[start : start + _AT_ONCE]
+        for name, record in zip(part, workspace.each(lambda each: read_record(workspace, each), part), strict=True):
+            if record and record["files"]:
+                yield name, record["files"]
+
+
+def listed_faults(workspace: Workspace) -> list[Fault]:
+    """All that shows without reading any data: files that are absent or have another size."""
+    entries = workspace.entries()
+    faults = [
+        Fault(name, "damaged" if name in entries else "missing", record)
+        for record, files in recorded_files(workspace, entries)
+        for name, (size, _) in files.items()
+        if name not in entries or entries[name].size != size
+    ]
+    for name in (name for name in entries if name in _DOCUMENTS or name.startswith("epochs/")):
+        try:
+            workspace.read_json(name)
+        except DamageError:
+            faults.append(Fault(name, "damaged"))
+    return faults
+
+
+def checksum_faults(workspace: Workspace, records: Sequence[tuple[str, journal.Files]]) -> list[Fault]:
+    return [
+        Fault(name, "damaged", record)
+        for record, files in records
+        for name, signature in files.items()
+        if (content := workspace.view(name)) is not None and journal.signature(content) != signature
+    ]
+
+
+def note_faults(workspace: Workspace, faults: Sequence[Fault]) -> None:
+    """A cube with a lost shard would show sea there, so it no longer counts as finished."""
+    workspace.write_json(NOTED, faults)
+    if any(fault.name.startswith("cube.") for fault in faults):
+        cube.withdraw(workspace)
+
+
+def known_faults(workspace: Workspace) -> list[Fault]:
+    try:
+        noted = [Fault(*each) for each in workspace.read_json(NOTED) or []]
+    except DamageError:
+        noted = []
+    return sorted({*noted, *listed_faults(workspace)}, key=lambda fault: fault.name)
+
+
+def clear(workspace: Workspace, faults: Sequence[Fault]) -> None:
+    """Forget the work behind the faults, so that it is done again."""
+    if faults:
+        log.warning("Mending %d missing or damaged file(s), such as %s.", len(faults), faults[0].name)
+        cube.withdraw(workspace)
+        workspace.delete(*{fault.record for fault in faults if fault.record})
+        workspace.delete(*{fault.name for fault in faults if fault.name != f"{cube.NAME}/zarr.json"})
+    if workspace.view(NOTED) is not None:
+        workspace.delete(NOTED)

@@ -1,0 +1,116 @@
+"""The viewer's pictures and numbers. The numbers come from the same code as those of the commands."""
+
+import io
+import time
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+import shapely
+from PIL import Image
+
+from coastgrid.errors import InputError
+from coastgrid.geometry.crs import crs_name
+from coastgrid.geometry.grid import Grid
+from coastgrid.query import area_tables, profile_tables, profiles, series, shapes
+from coastgrid.query.scope import Scope
+from coastgrid.report import colours
+from coastgrid.report.orthophotos import reconstruction_of
+from coastgrid.report.painting import OF_A_PAIR, RAMPS, Look, paint, usual_look
+from coastgrid.store.overviews import Overviews
+from coastgrid.store.workspace import Workspace
+
+Layer = Literal["change", "dh", "lod", "elevation", "hillshade", "sigma", "count", "stable", "photo"]
+SIDE = 256  # pixels of a map tile; at zoom 0 each is a cell
+_PROFILE_SAMPLES = 5000
+_SECONDS_TRUSTED = 2.0
+
+
+class Answers:
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self._scope, self._checked = self._opened(), time.monotonic()
+
+    @property
+    def scope(self) -> Scope:
+        """A run may rebuild the cube while the page is open, and move every shard."""
+        if time.monotonic() - self._checked > _SECONDS_TRUSTED:
+            fresh = self._opened()
+            if fresh.cube.state.get("key") != self._scope.cube.state.get("key"):
+                self._scope = fresh
+            self._checked = time.monotonic()
+        return self._scope
+
+    def project(self) -> dict[str, Any]:
+        scope, summary = self.scope, self._workspace.read_json("summary.json") or {}
+        tiles = frozenset().union(*scope.cube.tiles.values())
+        ground = shapely.union_all([shapely.box(*scope.cube.layout.tiling.bounds(tile)) for tile in tiles])
+        outlines = shapely.get_rings(shapely.get_parts(ground.simplify(0)))
+        photos = [label for label in scope.labels if reconstruction_of(self._workspace, label)]
+        return {
+            "title": summary.get("settings", {}).get("title") or self._workspace.address.rpartition("/")[2],
+            "key": scope.cube.state.get("key"),
+            "crs": crs_name(scope.crs),
+            "resolution": scope.resolution,
+            "bounds": scope.cube.bounds,
+            "outlines": [shapely.get_coordinates(ring).tolist() for ring in outlines],
+            "epochs": scope.labels,
+            "failed": [label for label, epoch in summary.get("epochs", {}).items() if epoch["status"] == "failed"],
+            "layers": [layer for layer in get_args(Layer) if layer != "photo" or photos],
+            "photos": photos,
+            "colours": {"muted": colours.GROUND, "unmatched": colours.UNMATCHED, "stable": colours.STABLE},
+        }
+
+    def look(self, layer: str, start: str, end: str) -> dict[str, Any]:
+        look = usual_look(self.scope, layer, *self._epochs(layer, start, end))
+        return look._asdict() | {"colours": RAMPS[layer].colours if layer in RAMPS else None}
+
+    def tile(self, look: Look, zoom: int, column: int, row: int) -> bytes:
+        if not look.low < look.high:
+            raise InputError("The low end of the colour range must lie below the high end.")
+        start, end = self._epochs(*look[:3])
+        scope, content = self.scope, io.BytesIO()
+        window = Grid(scope.resolution * 2**-zoom, column * SIDE, -row * SIDE, SIDE, SIDE)
+        Image.fromarray(paint(scope.cube, look._replace(start=start, end=end), window)).save(
+            content, "png", compress_level=1
+        )
+        return content.getvalue()
+
+    def series(self, x: float, y: float) -> pd.DataFrame:
+        return series.point_series(self.scope, x, y, lonlat=False).reset_index()
+
+    def profile(self, points: str) -> pd.DataFrame:
+        """Distances run from the first point that was drawn."""
+        scope, line = self.scope, shapely.LineString(_places(points, 2))
+        if not line.length:
+            raise InputError("The line has no length. Click two different places.")
+        step = scope.resolution * max(1, int(line.length / scope.resolution / _PROFILE_SAMPLES))
+        table = profile_tables.long_table(profiles.read_profiles(scope, shapes.lines(line, scope.crs), step))
+        return table.drop(columns="transect").assign(step_m=step)
+
+    def volume(self, points: str, start: str, end: str) -> pd.DataFrame:
+        scope, polygon = self.scope, shapely.Polygon(_places(points, 3))
+        if not polygon.is_valid:
+            raise InputError("The outline crosses itself or encloses nothing. Draw it again.")
+        measured = area_tables.total_volume(scope, *scope.pair(start, end), shapes.polygons(polygon, scope.crs))
+        return pd.DataFrame([vars(measured)])
+
+    def _opened(self) -> Scope:
+        cube = Overviews.open(self._workspace)
+        if not cube.is_current():
+            raise InputError(f"{self._workspace.address} has no overviews yet. `coastgrid report` writes them.")
+        return Scope(cube)
+
+    def _epochs(self, layer: str, start: str, end: str) -> tuple[str, str]:
+        scope = self.scope
+        return scope.pair(start, end) if layer in OF_A_PAIR else (scope.epoch(start), scope.epoch(end))
+
+
+def _places(text: str, fewest: int) -> np.ndarray:
+    try:
+        places = np.array(text.split(","), float).reshape(-1, 2)
+    except ValueError:
+        places = np.empty((0, 2))
+    if len(places) < fewest or not (np.abs(places) < 1e9).all():
+        raise InputError(f"Give at least {fewest} points, as x,y,x,y in the project's CRS.")
+    return places

@@ -1,0 +1,91 @@
+"""What the viewer answers. No route takes a file name, and none writes."""
+
+import importlib.resources
+from collections.abc import Awaitable, Callable, Collection
+from typing import Annotated, Any, Literal
+
+import pandas as pd
+from fastapi import FastAPI, Path, Query, Request, Response
+from fastapi.responses import JSONResponse
+from fastapi.staticfiles import StaticFiles
+
+from coastgrid.errors import CoastgridError, InputError
+from coastgrid.formats.csv_writer import csv_text
+from coastgrid.report.painting import Look
+from coastgrid.store.workspace import Workspace
+from coastgrid.viewer.answers import Answers, Layer
+
+Finite = Annotated[float, Query(allow_inf_nan=False)]
+Index = Annotated[int, Path(gt=-(2**31), lt=2**31)]
+Form = Literal["json", "csv"]
+_POLICY = "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'"
+
+
+def create_app(workspace: Workspace, hosts: Collection[str] | None = None) -> FastAPI:
+    """`hosts` are the only names that it answers to."""
+    answers, app = Answers(workspace), FastAPI(docs_url=None, redoc_url=None, openapi_url=None)
+
+    @app.middleware("http")
+    async def guard(request: Request, onward: Callable[[Request], Awaitable[Response]]) -> Response:
+        named = request.headers.get("host", "")
+        if hosts is not None and named not in hosts and named.rpartition(":")[0] not in hosts:
+            return JSONResponse({"error": "The viewer answers only to the address that it printed."}, 421)
+        response = await onward(request)
+        response.headers.update({"Content-Security-Policy": _POLICY, "X-Content-Type-Options": "nosniff"})
+        return response
+
+    @app.exception_handler(CoastgridError)
+    def refuse(_: Request, error: CoastgridError) -> Response:
+        return JSONResponse({"error": str(error)}, 400 if isinstance(error, InputError) else 503)
+
+    @app.get("/api/project")
+    def project() -> dict[str, Any]:
+        return answers.project()
+
+    @app.get("/api/look")
+    def look(layer: Layer, start: str, end: str) -> dict[str, Any]:
+        return answers.look(layer, start, end)
+
+    @app.get("/tiles/{layer}/{zoom}/{column}/{row}.png")
+    def tile(
+        layer: Layer,
+        zoom: Annotated[int, Path(ge=-20, le=0)],
+        column: Index,
+        row: Index,
+        start: str,
+        end: str,
+        low: Finite = 0.0,
+        high: Finite = 1.0,
+    ) -> Response:
+        picture = answers.tile(Look(layer, start, end, low, high), zoom, column, row)
+        return Response(picture, media_type="image/png", headers={"Cache-Control": "private, max-age=600"})
+
+    @app.get("/api/series")
+    def series(x: Finite, y: Finite, form: Form = "json") -> Response:
+        return _table(answers.series(x, y), "series", form)
+
+    @app.get("/api/profile")
+    def profile(points: str, form: Form = "json") -> Response:
+        return _table(answers.profile(points), "profile", form)
+
+    @app.get("/api/volume")
+    def volume(points: str, start: str, end: str, form: Form = "json") -> Response:
+        return _table(answers.volume(points, start, end), "volume", form)
+
+    @app.get("/report.html")
+    def report() -> Response:
+        if (page := workspace.read("report.html")) is None:
+            raise InputError("This project has no report yet. `coastgrid report` writes it.")
+        return Response(page, media_type="text/html")
+
+    leaflet = importlib.resources.files("js_lib_leaflet") / "static" / "js_lib_leaflet"
+    app.mount("/leaflet", StaticFiles(directory=str(leaflet)))
+    app.mount("/", StaticFiles(packages=[("coastgrid.viewer", "static")], html=True))
+    return app
+
+
+def _table(table: pd.DataFrame, name: str, form: Form) -> Response:
+    if form == "json":
+        return Response(table.to_json(orient="records", date_format="iso"), media_type="application/json")
+    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
+    return Response(csv_text(table), media_type="text/csv", headers=headers)
