@@ -1,9 +1,14 @@
+import logging
 import os
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
+import coastgrid
 from coastgrid.cli.main import main
+from coastgrid.cluster.engine import Engine
+from tests import scenes
 
 SHARED = Path(os.environ.get("COASTGRID_TEST_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 
@@ -26,6 +31,41 @@ def scheduler():
         n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", memory_limit=0, **loopback
     ) as cluster:
         yield cluster.scheduler_address
+
+
+@pytest.fixture
+def tasks(monkeypatch):
+    """Runs tasks one by one in this thread, without Dask. Counts them by stage."""
+    counts = Counter()
+
+    def as_finished(_, label, function, arguments):
+        counts.update([label] * len(arguments))
+        return enumerate([function(*each) for each in arguments])
+
+    monkeypatch.setattr(Engine, "as_finished", as_finished)
+    return counts
+
+
+@pytest.fixture(scope="session")
+def small(tmp_path_factory):
+    """The epochs of a small job: a misplaced cloud and a DEM."""
+    folder = tmp_path_factory.mktemp("small")
+    older = scenes.moved(scenes.oldest(scenes.SMALL, scenes.SPARSE_LIDAR), *scenes.NEAR)
+    return {"1990": scenes.write(folder / "1990.laz", older), "2020": scenes.write_dem(folder / "2020.tif", 1.0)}
+
+
+@pytest.fixture(scope="session")
+def clean(small, tmp_path_factory, scheduler):
+    """The folder of that job, run without a fault. Copy it to change it."""
+    return Path(coastgrid.run(epochs=small, out=tmp_path_factory.mktemp("clean"), scheduler=scheduler).location)
+
+
+@pytest.fixture(autouse=True)
+def _plain_logging():
+    """The command points the log at a stream that ends with its test."""
+    yield
+    log = logging.getLogger("coastgrid")
+    log.handlers, log.propagate = [], True
 
 
 @pytest.fixture

@@ -64,7 +64,8 @@ def _fit_planes(sums: np.ndarray, cell: float, values: np.ndarray) -> None:
                         suu, suv, svv = suu + u * u, suv + u * v, svv + v * v
                         suz, svz, szz = suz + u * z, svz + v * z, szz + z * z
             own = sums[row, column, 0]
-            if n < (4 if own else 6):
+            # An empty cell gets a height only between its neighbours, never beyond them.
+            if n < 4 or (not own and su * su + sv * sv > (0.45 * n) ** 2):
                 continue
             uu, uv, vv = suu - su * su / n, suv - su * sv / n, svv - sv * sv / n
             uz, vz, zz = suz - su * sz / n, svz - sv * sz / n, szz - sz * sz / n

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from coastgrid.align import sampling
-from coastgrid.align.adjustment import Link, Unknown, adjust
+from coastgrid.align.adjustment import Unknown, adjust
 from coastgrid.align.distances import Surface, vertical_distances
 from coastgrid.align.method import Method
+from coastgrid.align.parameters import Link
 from coastgrid.align.screening import screen
 from coastgrid.align.ties import Ties, patch_ties
 from coastgrid.align.verdict import FEWEST_PATCHES, relief_agreement

@@ -1,7 +1,7 @@
 """Finds the stable ground among the patches of a pair of surveys."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Screening:
     predicted: np.ndarray  # the offset that stable ground has, or would have, at each patch
     scales: np.ndarray  # the standard deviation of each offset
     water_level: float | None = None
+    rival: float = 0.0  # the share of the patches that agree just as well on another plane
 
     @property
     def stable(self) -> np.ndarray:
@@ -47,14 +48,39 @@ def screen(
 
     if method != "auto":
         return _reweighted(ties, fit, tukey, method == "kmeans")
-    voters = _voters(ties, trust)
-    start = terms @ robust.consensus(terms[voters], ties.offset[voters], np.ones(voters.sum()))
-    return grow(ties, fit, start, trust)
+
+    def elected(voters: np.ndarray) -> Screening:
+        start = terms @ robust.consensus(terms[voters], ties.offset[voters], np.ones(voters.sum()))
+        return grow(ties, fit, start, trust, voters)
+
+    first = elected(_voters(ties, trust))
+    others = np.abs(ties.offset - first.predicted) > _CUT_OFF * first.scales
+    if basis is not None or others.sum() < max(0.5 * first.stable.sum(), 30):
+        return first
+    return _larger(ties, first, elected(others))
 
 
-def grow(ties: Ties, fit: Fit, predicted: np.ndarray, trust: np.ndarray | None = None) -> Screening:
+def _larger(ties: Ties, first: Screening, second: Screening) -> Screening:
+    """A layer of even thickness keeps the relief, so it can win the vote although more ground lay still.
+
+    The second counts only as tightly as the first agrees, and only with landforms of its own, which no sea has.
+    """
+    own = second.stable & ~first.stable & (np.abs(ties.offset - second.predicted) < _CUT_OFF * first.scales)
+    same = ties.correlation > SAME_RELIEF
+    if (own & same).sum() < max(10, 0.15 * (first.stable & same).sum()):
+        return first
+    lost = first.stable & ~second.stable
+    if own.sum() > lost.sum() and np.median(second.scales / first.scales) < 1.5:
+        return replace(second, rival=float(lost.mean()))
+    return replace(first, rival=float(own.mean()))
+
+
+def grow(
+    ties: Ties, fit: Fit, predicted: np.ndarray, trust: np.ndarray | None = None, voters: np.ndarray | None = None
+) -> Screening:
     """From a first surface: take the patches that agree with it, and whose neighbours do, fit again, and repeat."""
-    low, voters, relative = _low_and_featureless(ties), _voters(ties, trust), _relative_scales(ties)
+    low, relative = _low_and_featureless(ties), _relative_scales(ties)
+    voters = _voters(ties, trust) if voters is None else voters
     body = patches.regions(ties.ids[low])
     weights, water = np.zeros(len(ties)), low
     for _ in range(4):

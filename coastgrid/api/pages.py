@@ -1,9 +1,32 @@
-"""The report and the map viewer of a project."""
+"""The maps, the report and the map viewer of a project."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from coastgrid.api.questions import Questions
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 class Pages(Questions):
+    def plot(
+        self,
+        layer: str = "change",
+        start: str | int | None = None,
+        end: str | int | None = None,
+        *,
+        bounds: Sequence[float] | None = None,
+    ) -> "Figure":
+        """A map of a pair's `change`, `dh` or `lod`, or of another layer of the viewer in the epoch `end`."""
+        from coastgrid.query.scope import Scope
+        from coastgrid.report.painting import epochs_shown
+        from coastgrid.report.plots.maps import plot_map
+        from coastgrid.store.overviews import Overviews
+
+        scope = Scope(Overviews.open(self._workspace))
+        return plot_map(scope, layer, *epochs_shown(scope, layer, start, end), scope.grid(bounds))
+
     def report(
         self, start: str | int | None = None, end: str | int | None = None, *, level: float | None = None
     ) -> str:
@@ -12,7 +35,7 @@ class Pages(Questions):
         from coastgrid.report.page import NAME, write_report
 
         with writing(self._workspace, self._workers, self._scheduler) as work:
-            write_report(work, *(None if each is None else str(each) for each in (start, end)), level)
+            write_report(work, start, end, level)
         return self._workspace.locate(NAME)
 
     def view(self, port: int | None = None, *, host: str = "127.0.0.1", browser: bool = True) -> None:

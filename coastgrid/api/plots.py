@@ -17,16 +17,32 @@ from coastgrid.report.plots.profiles import plot_jarkus_change, plot_transect
 from coastgrid.report.plots.series import plot_series
 
 
-def plot(table: pd.DataFrame, path: str | Path | None = None) -> Figure:
-    """The figure of a series, of shoreline rates, of volumes or of cloud distances. It is saved if a path is given."""
+def plot(table: pd.DataFrame | xr.Dataset, path: str | Path | None = None, *, transect: str | None = None) -> Figure:
+    """The figure of a series, shoreline rates, volumes, cloud distances, or the profiles of one `transect`.
+
+    It is saved if a path is given.
+    """
+    figure = _of_profiles(table, transect) if isinstance(table, xr.Dataset) else _of_table(table)
+    if path is not None:
+        save_figure(figure, path)
+    return figure
+
+
+def _of_profiles(profiles: xr.Dataset, transect: str | None) -> Figure:
+    if "transect" not in profiles.dims:
+        raise InputError("This dataset holds no profiles. `Project.plot` draws maps.")
+    names = profiles["transect"].to_numpy().tolist()
+    if (name := names[0] if transect is None else str(transect)) not in names:
+        raise InputError(f"There is no transect {name!r}. The first are {', '.join(names[:10])}.")
+    return plot_jarkus_change(profiles, name) if "jarkus" in profiles else plot_transect(profiles, name)
+
+
+def _of_table(table: pd.DataFrame) -> Figure:
     kinds = {"elevation": plot_series, "WLR": plot_rates, "net_ci95_m3_m": plot_volumes, "after": plot_distances}
     draw = next((draw for column, draw in kinds.items() if column in table), None)
     if draw is None:
         raise InputError("This table has no plot. Give a series, shoreline rates, volumes or cloud distances.")
-    figure = draw(table)
-    if path is not None:
-        save_figure(figure, path)
-    return figure
+    return draw(table)
 
 
 def plot_profiles(

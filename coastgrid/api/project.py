@@ -82,6 +82,12 @@ class Project(Heights, Volumes, Shores, Comparison, Quality, PdalExport, Pages, 
 
         return describe(self.location, self.summary, self._is_finished())
 
+    def _repr_html_(self) -> str:
+        from coastgrid.report.wording import templates
+
+        page = templates().get_template("display.html")
+        return page.render(location=self.location, summary=self.summary, finished=self._is_finished())
+
     def _is_finished(self) -> bool:
         from coastgrid.store.cube import read_state
 

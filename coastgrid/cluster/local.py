@@ -94,7 +94,7 @@ def _start_resource_tracker() -> None:
 def _main_hidden() -> Iterator[None]:
     """Spawned workers would run the user's script again, unless it had a `__main__` guard."""
     main = vars(sys.modules["__main__"])
-    hidden = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    hidden: dict[str, Any] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
     main.update(dict.fromkeys(hidden))
     try:
         yield

@@ -39,7 +39,7 @@ _keeping = threading.Lock()
 def spooled(key: Hashable, blocks: Iterable[bytes]) -> BinaryIO:
     """The content of `blocks`, which are drawn only if this key's content is not at hand."""
     with _keeping:
-        spool = _kept[key] = _kept.pop(key, None) or _Spool()
+        spool = _kept[key] = _kept.pop(key) if key in _kept else _Spool()
         while len(_kept) > KEPT_FILES or (len(_kept) > 2 and sum(s.size or 0 for s in _kept.values()) > KEPT_BYTES):
             del _kept[next(iter(_kept))]
     try:

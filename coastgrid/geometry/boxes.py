@@ -13,7 +13,7 @@ def transformed(matrix: np.ndarray, boxes: np.ndarray) -> np.ndarray:
 
 
 def touching(boxes: np.ndarray, bounds: Bounds) -> np.ndarray:
-    return (boxes[:, :2] <= bounds[2:]).all(axis=1) & (boxes[:, 3:5] >= bounds[:2]).all(axis=1)
+    return np.asarray(((boxes[:, :2] <= bounds[2:]) & (boxes[:, 3:5] >= bounds[:2])).all(axis=1))
 
 
 def bounds_of(boxes: np.ndarray) -> Bounds:

@@ -21,7 +21,7 @@ _CAUCHY = 3.0  # standard deviations at which a robust observation has half its 
 class Known(NamedTuple):
     """Measured values of some points or frames."""
 
-    index: np.ndarray = np.empty(0, int)
+    index: np.ndarray = np.empty(0, int)  # type: ignore[assignment]  # hides tuple.index
     value: np.ndarray = np.empty((0, 3))
     sigma: np.ndarray = np.empty((0, 3))
 

@@ -1,6 +1,7 @@
 """A frame camera with the distortion model of Brown, as OpenCV has it.
 
-Frame coordinates are pixels from the middle of the picture, u to the right and v down. The camera looks along its z axis.
+Frame coordinates are pixels from the middle of the picture, u to the right and v down.
+The camera looks along its z axis.
 """
 
 from dataclasses import dataclass
@@ -99,12 +100,14 @@ class Camera:
 
     def sees(self, xyz: np.ndarray) -> np.ndarray:
         pixels = self.project(xyz)
-        return ((pixels >= 0) & (pixels <= np.subtract(self.size, 1))).all(axis=-1)
+        return np.asarray(((pixels >= 0) & (pixels <= np.subtract(self.size, 1))).all(axis=-1))
 
     def outline(self, steps: int = 8) -> np.ndarray:
         """Pixels round the edge of the file."""
         corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]) * np.subtract(self.size, 1.0)
-        return np.concatenate([np.linspace(*corners[side : side + 2], steps, endpoint=False) for side in range(4)])
+        return np.concatenate(
+            [np.linspace(corners[side], corners[side + 1], steps, endpoint=False) for side in range(4)]
+        )
 
     @cached_property
     def _widest(self) -> float:

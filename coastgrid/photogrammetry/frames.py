@@ -99,7 +99,7 @@ def sampled(workspace: Workspace, frame: Frame, pixels: np.ndarray, factor: int)
     )
     window = shrunk(store.read_scan(workspace, frame.slot, slice(low[1], high[1]), slice(low[0], high[0])), factor)
     places = np.nan_to_num((pixels - (low - 0.5).astype(np.float32)) / factor - 0.5).clip(-9, 32_000)
-    return cv2.remap(window, places.astype(np.float32), None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
+    return cv2.remap(window, places.astype(np.float32), None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
 
 
 class Names:

@@ -54,7 +54,9 @@ class Given:
 
 def read_given(frames: Sequence[Frame], options: PhotoOptions) -> Given:
     control = read_ground_points(options.gcps, options.marks, options.crs) if options.gcps else None
-    poses = read_poses(options.poses, options.crs or (control and control.places.crs)) if options.poses else None
+    poses = (
+        read_poses(options.poses, options.crs or (control.places.crs if control else None)) if options.poses else None
+    )
     if options.gps and not (control or poses):
         poses = _tagged(frames)
     leader = control or poses
@@ -72,7 +74,7 @@ def read_given(frames: Sequence[Frame], options: PhotoOptions) -> Given:
         notes.append(f"{listed(both)}: given both as control and as check points, and used only to check.")
     if control and not poses:
         require_spread([target for target in used if len(target.frames) > 1], control.places.file)
-    return Given(crs, used, held, poses and _stations(poses, frames, crs, options), notes)
+    return Given(crs, used, held, _stations(poses, frames, crs, options) if poses else None, notes)
 
 
 def require_spread(control: Sequence[Target], file: str) -> None:

@@ -22,7 +22,7 @@ def first_poses(seen: Sightings, interior: Interior, side: int) -> list[tuple[np
 
     The lens is held at first. Few frames over flat ground would bend it to anything.
     """
-    pycolmap.logging.minloglevel = pycolmap.logging.FATAL
+    pycolmap.logging.minloglevel = int(pycolmap.logging.FATAL)
     scale = _SIDE / side
     best: list[tuple[np.ndarray, Block]] = []
     unknown = any(lens.source == "guess" for lens in interior.lenses)

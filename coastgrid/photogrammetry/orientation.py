@@ -121,7 +121,8 @@ class Orienter:
                 block = adjust(block, priors, 10, 1e-4)
             if datum.roll_is_open(stations) and not sound:
                 self.notes.append(
-                    "The camera positions lie nearly on one line, so the tilt across it is a guess. Register the cloud, or add control."
+                    "The camera positions lie nearly on one line, so the tilt across it is a guess. Register the "
+                    "cloud, or add control."
                 )
         elif self.given.control:
             twice = [target for target in sound if len(target.frames) > 1]
@@ -197,7 +198,8 @@ class Orienter:
             ]
             if off:
                 self.notes.append(
-                    f"The given position of {listed(off)} is far from where the ties put it, and was given little weight."
+                    f"The given position of {listed(off)} is far from where the ties put it, and was given little "
+                    "weight."
                 )
         return poses
 

@@ -103,12 +103,14 @@ def _densify(
     pixel = reduction * model.ground_sample
     if options.resolution and options.resolution < pixel:
         raise InputError(
-            f"A resolution of {options.resolution:g} is finer than the matched pixels. Give at least {1.05 * pixel:.2g}."
+            f"A resolution of {options.resolution:g} is finer than the matched pixels. "
+            f"Give at least {1.05 * pixel:.2g}."
         )
     resolution, pairs = options.resolution or _round_size(2 * pixel), choose_pairs(model, reduction)
     if not pairs:
         raise InputError(
-            f"No two frames see the ground from far enough apart: {listed([each.name for each in frames])}. {MORE_OVERLAP}"
+            f"No two frames see the ground from far enough apart: {listed([each.name for each in frames])}. "
+            f"{MORE_OVERLAP}"
         )
     key = key_of(key, reduction, resolution)
     fragments = match_pairs(work, model, pairs, resolution, key)

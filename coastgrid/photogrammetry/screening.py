@@ -56,7 +56,8 @@ def overlaps(
     prints: Mapping[int, shapely.Polygon], centres: Mapping[int, np.ndarray]
 ) -> dict[int, tuple[float, float | None]]:
     """For each frame, the largest share of it that another covers, and that frames to the side of its strip cover."""
-    result, order = {}, list(prints)
+    result: dict[int, tuple[float, float | None]] = {}
+    order = list(prints)
     tree = shapely.STRtree(list(prints.values()))
     for index, own in prints.items():
         near = [order[at] for at in tree.query(own, "intersects") if order[at] != index]
@@ -93,7 +94,8 @@ def verdict(frames: Sequence[FrameResult], georeferenced: bool) -> Screening:
     sample = float(np.median([pose.ground_sample for pose in poses]))
     if georeferenced and sample > 1.5 * _GROUND_SAMPLE:
         reasons.append(
-            f"A pixel covers {sample:.2g} m. Crests and breaks of slope call for about {_GROUND_SAMPLE} m, so expect them rounded."
+            f"A pixel covers {sample:.2g} m. Crests and breaks of slope call for about {_GROUND_SAMPLE} m, so expect "
+            "them rounded."
         )
     if all(frame.side_overlap is None for frame in frames):
         reasons.append("The frames form one strip, which can bend and twist unless control holds it.")

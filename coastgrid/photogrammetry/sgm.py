@@ -21,8 +21,8 @@ def semi_global(
     """
     low, counts = low.astype(np.int32), np.where(usable[0], high - low + 1, 0).astype(np.int32)
     starts = (np.cumsum(counts, dtype=np.int64) - counts.ravel()).reshape(counts.shape)
-    codes = (_census(np.pad(each.astype(np.float32), _RADIUS, mode="edge")) for each in (left, right))
-    costs = _costs(*codes, np.ascontiguousarray(usable[1]), low, counts, starts)
+    own, their = (_census(np.pad(each.astype(np.float32), _RADIUS, mode="edge")) for each in (left, right))
+    costs = _costs(own, their, np.ascontiguousarray(usable[1]), low, counts, starts)
     sums = np.zeros(len(costs), np.int16)
     for direction in (1, -1):
         _sweep(costs, low, counts, starts, direction, sums)

@@ -4,6 +4,7 @@ import io
 
 import numpy as np
 import zarr
+from zarr.codecs import BloscCodec
 
 from coastgrid.errors import StoreError
 from coastgrid.store.workspace import Workspace
@@ -31,7 +32,7 @@ def read(workspace: Workspace, name: str) -> bytes:
 
 def write_scan(workspace: Workspace, slot: str, scan: np.ndarray) -> None:
     """In chunks, because a window of a JPEG or a striped TIFF costs as much as the whole."""
-    chunks, packing = (_CHUNK, _CHUNK, *scan.shape[2:]), zarr.codecs.BloscCodec(cname="lz4", shuffle="noshuffle")
+    chunks, packing = (_CHUNK, _CHUNK, *scan.shape[2:]), BloscCodec(cname="lz4", shuffle="noshuffle")
     zarr.create_array(
         workspace.zarr(f"work/scans/{slot}"), data=scan, chunks=chunks, compressors=packing, overwrite=True
     )

@@ -67,9 +67,8 @@ def paint_tiles(
     heights = np.percentile([tile.heights for tile in fused.values()], [0, 100]).tolist()
     columns = range(extent.west // TILE, (extent.west + extent.width - 1) // TILE + 1)
     rows = range((extent.north - extent.height) // TILE, (extent.north - 1) // TILE + 1)
-    for tile in (
-        itertools.product(columns, rows) if surface else sorted({near for tile in fused for near in _around(tile)})
-    ):
+    around = {near for each in fused for near in _around(each)}
+    for tile in itertools.product(columns, rows) if surface else sorted(around):
         window = tile_grid(tile, extent.resolution).overlap(extent)
         if window and (shots := ortho.shots_over(model, window.padded(_HALO), heights)):
             beside = [near for near in _around(tile) if near in fused]

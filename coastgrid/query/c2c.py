@@ -14,6 +14,7 @@ from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.boxes import bounds_of
 from coastgrid.geometry.grid import Grid
 from coastgrid.geometry.points import Points
+from coastgrid.query.display import Displayed
 from coastgrid.query.point_windows import apart, epochs_of, inside, over_points, point_file, point_windows
 from coastgrid.query.scope import Scope, require_positive
 from coastgrid.stages.aligned import AlignedEpoch
@@ -26,7 +27,7 @@ _BINS = 50
 
 
 @dataclass(frozen=True)
-class CloudDistances:
+class CloudDistances(Displayed):
     """In metres, from each point of one epoch to the nearest point of the other."""
 
     start: str

@@ -13,6 +13,7 @@ from coastgrid.geometry.cells import cell_ids
 from coastgrid.geometry.grid import Grid
 from coastgrid.geometry.raster import Raster
 from coastgrid.query import shapes
+from coastgrid.query.display import Displayed
 from coastgrid.query.point_windows import epochs_of
 from coastgrid.query.scope import Scope, log
 from coastgrid.query.surveyed import read_surveyed
@@ -24,7 +25,7 @@ _SETTLED = 1e-3  # metres
 
 
 @dataclass(frozen=True)
-class CheckPoints:
+class CheckPoints(Displayed):
     """An error is the surface's height minus the point's."""
 
     statistics: pd.DataFrame  # by `epoch` and `stage` (before, after): used, missing, bias, mae, rmse, nmad, r2

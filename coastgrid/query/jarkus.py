@@ -9,6 +9,7 @@ import xarray as xr
 from coastgrid.coast.budget import change_statistics
 from coastgrid.errors import InputError
 from coastgrid.geometry.crs import transformer
+from coastgrid.query.display import Displayed
 from coastgrid.query.profile_tables import each_transect
 from coastgrid.query.profiles import sample_profiles
 from coastgrid.query.scope import Scope
@@ -19,7 +20,7 @@ _BATCH = 20
 
 
 @dataclass(frozen=True)
-class JarkusComparison:
+class JarkusComparison(Displayed):
     """`table` has the statistics of both sources over the samples that both have.
 
     `profiles` has the change of each, as `jarkus` and `cube`, on (transect, distance).

@@ -12,6 +12,7 @@ from coastgrid.align.sampling import solid, voxel_means
 from coastgrid.errors import InputError
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.points import Points
+from coastgrid.query.display import Displayed
 from coastgrid.query.point_windows import apart, epochs_of, inside, over_points, point_file, point_windows
 from coastgrid.query.scope import Scope, log, require_positive
 from coastgrid.stages.aligned import AlignedEpoch
@@ -67,7 +68,7 @@ class FaceVolumes:
 
 
 @dataclass(frozen=True)
-class NormalChange:
+class NormalChange(Displayed):
     start: str
     end: str
     settings: M3C2Settings  # as used

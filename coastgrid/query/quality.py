@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from coastgrid.geometry.grid import Grid
+from coastgrid.query.display import Displayed
 from coastgrid.query.maps import Map
 from coastgrid.query.point_windows import epochs_of
 from coastgrid.query.scope import Scope, cells_in
@@ -25,7 +26,7 @@ _COST = 20  # of a cell, against only reading it
 
 
 @dataclass(frozen=True)
-class EpochQuality:
+class EpochQuality(Displayed):
     """None stands for what does not apply, such as the density of a DEM."""
 
     epoch: str

@@ -9,6 +9,7 @@ import shapely
 
 from coastgrid.geometry.grid import Grid
 from coastgrid.query.areas import over_areas, weights_of
+from coastgrid.query.display import Displayed
 from coastgrid.query.scope import Scope, log
 from coastgrid.store.cube import Cube
 from coastgrid.uncertainty.areas import AreaSums, PairErrors
@@ -16,7 +17,7 @@ from coastgrid.uncertainty.model import ErrorModel, level_of_detection
 
 
 @dataclass(frozen=True)
-class Volume:
+class Volume(Displayed):
     """Later minus earlier, over the cells that both epochs cover. Gain and loss are both positive.
 
     The `significant` figures count only cells that changed by more than their level of detection.

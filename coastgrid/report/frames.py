@@ -36,7 +36,8 @@ class Frame:
         corners = shapely.get_coordinates(shapely.oriented_envelope(shape))[:4]
         short, long = sorted(np.diff(corners[:3], axis=0), key=lambda side: math.hypot(*side))
         angle = (math.atan2(long[1], long[0]) + math.pi / 2) % math.pi - math.pi / 2
-        return cls(*corners.mean(axis=0).tolist(), math.hypot(*long), math.hypot(*short), angle)
+        x, y = corners.mean(axis=0).tolist()
+        return cls(x, y, math.hypot(*long), math.hypot(*short), angle)
 
     @property
     def axes(self) -> np.ndarray:

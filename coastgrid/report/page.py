@@ -16,7 +16,9 @@ STAGE = "report"
 log = logging.getLogger("coastgrid")
 
 
-def write_report(work: Work, start: str | None = None, end: str | None = None, level: float | None = None) -> None:
+def write_report(
+    work: Work, start: str | int | None = None, end: str | int | None = None, level: float | None = None
+) -> None:
     """From the finished cube and `summary.json`, with the overviews. It does nothing if they are up to date."""
     workspace, records = work.workspace, Records(work.workspace, STAGE)
     cube, summary = Overviews.open(workspace), workspace.read_json("summary.json")

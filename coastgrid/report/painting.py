@@ -4,15 +4,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coastgrid.errors import InputError
 from coastgrid.geometry.grid import Grid
 from coastgrid.query.maps import change_of
 from coastgrid.query.sampled import within
-from coastgrid.query.scope import Scope
+from coastgrid.query.scope import Epoch, Scope
 from coastgrid.report import colours
 from coastgrid.report.colours import hillshade, rgb, round_up
 from coastgrid.report.orthophotos import orthophoto
 from coastgrid.store.cube import Cube
 
+NAMES = {
+    "change": "Significant change (m)",
+    "dh": "All change (m)",
+    "lod": "Level of detection (m)",
+    "elevation": "Height (m)",
+    "hillshade": "Hillshade",
+    "sigma": "Height error, one sigma (m)",
+    "count": "Points in a cell",
+    "stable": "Stable ground",
+    "photo": "Orthophoto",
+}
 OF_A_PAIR = "change", "dh", "lod"
 RAMPS = {"change": colours.CHANGE, "dh": colours.CHANGE, "elevation": colours.HEIGHT}
 RAMPS |= dict.fromkeys(["lod", "sigma", "count"], colours.AMOUNT)
@@ -43,6 +55,14 @@ def paint(cube: Cube, look: Look, window: Grid) -> np.ndarray:
         picture[known, :3] = np.minimum(_colours(cube, look, window, known) * shade[:, None], 255)
         picture[known, 3] = 255
     return picture
+
+
+def epochs_shown(scope: Scope, layer: str, start: Epoch | None, end: Epoch | None) -> tuple[str, str]:
+    if layer not in NAMES:
+        raise InputError(f"There is no layer {layer!r}. The layers are {', '.join(NAMES)}.")
+    if layer in OF_A_PAIR:
+        return scope.pair(start, end)
+    return scope.epoch(start or scope.labels[0]), scope.epoch(end or scope.labels[-1])
 
 
 def usual_look(scope: Scope, layer: str, start: str, end: str) -> Look:

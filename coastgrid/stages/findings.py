@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from coastgrid.align import robust
+from coastgrid.align.method import Method
 from coastgrid.align.ties import Ties
 from coastgrid.stages.mask import Masked
 from coastgrid.stages.outcome import Outcome
@@ -24,7 +25,7 @@ def failure(label: str, reason: str, advice: str | None = None) -> Outcome:
     return Outcome("failed", facts={"reason": reason, "advice": advice})
 
 
-def conclude(solved: Solved, anchored: Anchored, masked: Masked, before: Ties | None, model: str) -> Outcome:
+def conclude(solved: Solved, anchored: Anchored, masked: Masked, before: Ties | None, method: Method) -> Outcome:
     estimate, label, cell = solved.estimate, masked.survey.label, solved.pair.cell
     against = f"It was matched to {anchored.anchor}"
     if not anchored.verified:
@@ -43,7 +44,7 @@ def conclude(solved: Solved, anchored: Anchored, masked: Masked, before: Ties | 
     shown = [float(error) if free else None for error, free in zip(errors, estimate.free, strict=True)]
     facts: dict[str, Any] = {
         "model": "similarity" if estimate.free[6] else "rigid" if estimate.free[3:6].any() else "shift",
-        "matcher": solved.pair.matcher,
+        "matcher": "icp" if method.matcher == "icp" else solved.pair.matcher,
         "cell": cell,
         "start": anchored.start.proposer,
         "precision": {"shift": shown[:3], "rotation": shown[3:6], "scale": shown[6]},
@@ -60,7 +61,7 @@ def conclude(solved: Solved, anchored: Anchored, masked: Masked, before: Ties | 
         },
         "verdict": {key: value for key, value in vars(solved.verdict).items() if key != "fault"},
         "water_level": solved.screening.water_level,
-        "remarks": _remarks(solved, anchored, placed, model),
+        "remarks": _remarks(solved, anchored, placed, method.model),
     }
     covariance = tuple(map(tuple, estimate.covariance.tolist()))
     precision = Precision(tuple(estimate.centre.tolist()), covariance, placed.survey.bounds)
@@ -95,6 +96,11 @@ def _remarks(solved: Solved, anchored: Anchored, placed: Masked, model: str) -> 
     if solved.estimate.wanted > 0.2:
         remarks.append(
             f"A free fit would move it {solved.estimate.wanted * solved.pair.cell:.2f} m more than model {model}."
+        )
+    if solved.screening.rival > 0.6 * solved.screening.stable.mean():
+        remarks.append(
+            f"Another {solved.screening.rival:.0%} of the shared ground keeps its shape at a different level, and was "
+            "taken for change. Check the stable layer, or give --stable."
         )
     if (share := solved.screening.stable.mean()) < 0.4:
         remarks.append(f"Only {share:.0%} of the shared ground is stable. Check the stable layer, or give --stable.")

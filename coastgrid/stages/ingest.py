@@ -86,7 +86,7 @@ def _by_tile(points: Points, tiling: Tiling) -> Iterator[tuple[Tile, Points]]:
     # Points come in long runs of one tile, so the runs are numbered and not the points.
     starts = np.r_[0, np.flatnonzero(ids[1:] != ids[:-1]) + 1]
     tiles, numbers = np.unique(ids[starts], return_inverse=True)
-    kind = np.uint16 if len(tiles) <= 256 else np.int64  # NumPy sorts 16 bits by radix
+    kind: Any = np.uint16 if len(tiles) <= 256 else np.int64  # NumPy sorts 16 bits by radix
     keys = np.repeat(numbers.astype(kind) << 8, np.diff(starts, append=len(ids))) | blocks
     order = np.argsort(keys, kind="stable")
     ends = np.cumsum(np.bincount(numbers, np.diff(starts, append=len(ids)))).astype(int)

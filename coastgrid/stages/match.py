@@ -36,7 +36,10 @@ class Pair:
         """Cells that the sparser survey fills. Finer than a metre only on a small site, where they are needed."""
         area = moving.overlap_area(fixed)
         spacing = max(each.survey.placed_spacing for each in (moving, fixed))
-        return cls(moving.name, fixed.name, nearest_size(max(spacing, min(1.0, np.sqrt(area) / 250))), area)
+        cell = nearest_size(max(spacing, min(1.0, np.sqrt(area) / 250)))
+        if cell < 0.95 * spacing:  # most cells would be empty
+            cell = float(f"{2 ** (np.ceil(4 * np.log2(spacing)) / 4):.2g}")
+        return cls(moving.name, fixed.name, cell, area)
 
     @property
     def side(self) -> int:

@@ -1,6 +1,6 @@
 """What registration concluded about each survey. With the tiles, this is the project's record."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from coastgrid.align.placement import Placement
@@ -25,7 +25,7 @@ class Outcome:
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Outcome":
         precision = stored["precision"] and Precision.from_json(stored["precision"])
-        return cls(**stored | {"placement": Placement.from_json(stored["placement"]), "precision": precision})
+        return replace(cls(**stored), placement=Placement.from_json(stored["placement"]), precision=precision)
 
 
 def save_outcomes(workspace: Workspace, outcomes: dict[str, Outcome]) -> None:

@@ -83,7 +83,9 @@ def _hull(known: np.ndarray, grid: Grid) -> list[list[float]]:
         return []
     ends = known[rows].argmax(axis=1), grid.width - 1 - known[rows, ::-1].argmax(axis=1)
     points = shapely.multipoints(np.c_[grid.x[np.concatenate(ends)], np.tile(grid.y[rows], 2)])
-    hull = points.convex_hull.simplify(2 * grid.resolution).buffer(3 * grid.resolution, 1, "square", "bevel")
+    hull = points.convex_hull.simplify(2 * grid.resolution).buffer(
+        3 * grid.resolution, 1, cap_style="square", join_style="bevel"
+    )
     return shapely.get_coordinates(hull).round(3).tolist()
 
 

@@ -87,7 +87,7 @@ def _solve(work: Work, job: Job, masked: dict[str, Masked], held: dict[str, Plac
     solved = Solver(work, job, placed, starter.found).run()
     before = _as_delivered(work, job, placed, solved)
     for name, anchored in starter.found.items():
-        outcomes[name] = conclude(solved[name], anchored, masked[name], before.get(name), job.method.model)
+        outcomes[name] = conclude(solved[name], anchored, masked[name], before.get(name), job.method)
     failed = [name for name in solved if outcomes[name].status == "failed"]
     if any(outcomes[other].status != "failed" for name in failed for other in solved[name].tied_to if other in solved):
         # The others must not rest on a survey that cannot be trusted.

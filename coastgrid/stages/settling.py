@@ -31,7 +31,7 @@ class Start:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Start":
-        return cls(**stored | {"matrix": np.array(stored["matrix"])})
+        return replace(cls(**stored), matrix=np.array(stored["matrix"]))
 
     def distance(self, other: "Start", points: np.ndarray) -> float:
         """The RMS distance between where the two put the points."""

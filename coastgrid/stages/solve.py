@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coastgrid.align.adjustment import Estimate, Link, Unknown, adjust
+from coastgrid.align.adjustment import Estimate, Unknown, adjust
 from coastgrid.align.bias import fit_correction
+from coastgrid.align.parameters import Link
 from coastgrid.align.placement import Placement
 from coastgrid.align.screening import Screening, persistence, screen
 from coastgrid.align.ties import Ties
@@ -135,7 +136,7 @@ class Solver:
         for index, pair in enumerate(pairs):
             if name in (pair.moving, pair.fixed) and (old or new):
                 places = self._ties[index].centre
-                change = (new(places) if new else 0) - (old(places) if old else 0)
+                change = (new(places) if new else 0 * places) - (old(places) if old else 0)
                 self._ties[index] = self._ties[index].displaced(change if name == pair.moving else -change)
 
     def _screen(self, pairs: list[Pair]) -> None:

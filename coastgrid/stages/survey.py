@@ -167,7 +167,7 @@ class Survey:
 
     @classmethod
     def from_json(cls, workspace: Workspace, described: dict[str, Any]) -> "Survey":
-        return cls(workspace, **described | {"fragments": tuple(map(Fragment.from_json, described["fragments"]))})
+        return replace(cls(workspace, **described), fragments=tuple(map(Fragment.from_json, described["fragments"])))
 
 
 def _without_repeats(parts: list[tuple[str, Points]]) -> Points:

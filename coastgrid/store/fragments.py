@@ -6,7 +6,7 @@ is a group of fragments: one for every piece of a file that reaches it.
 
 import json
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -48,7 +48,7 @@ class Fragment:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Fragment":
-        return cls(**stored | {"box": tuple(stored["box"])})
+        return replace(cls(**stored), box=tuple(stored["box"]))
 
 
 def write_points(workspace: Workspace, path: str, points: Points, source: str, step: float = MILLIMETRE) -> Fragment:

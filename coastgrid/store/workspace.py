@@ -76,7 +76,7 @@ class Workspace:
             try:
                 return obstore.get(store, name, options=options).bytes()
             except NotSupportedError:  # Azure serves no suffixes
-                return obstore.get(store, name).bytes()[-options["range"]["suffix"] :]
+                return bytes(obstore.get(store, name).bytes())[-options["range"]["suffix"] :]
 
         return self._request(name, "read", get)
 

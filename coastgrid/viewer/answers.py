@@ -2,7 +2,7 @@
 
 import io
 import time
-from typing import Any, Literal, get_args
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,10 @@ from coastgrid.query import area_tables, profile_tables, profiles, series, shape
 from coastgrid.query.scope import Scope
 from coastgrid.report import colours
 from coastgrid.report.orthophotos import reconstruction_of
-from coastgrid.report.painting import OF_A_PAIR, RAMPS, Look, paint, usual_look
+from coastgrid.report.painting import NAMES, RAMPS, Look, epochs_shown, paint, usual_look
 from coastgrid.store.overviews import Overviews
 from coastgrid.store.workspace import Workspace
 
-Layer = Literal["change", "dh", "lod", "elevation", "hillshade", "sigma", "count", "stable", "photo"]
 SIDE = 256  # pixels of a map tile; at zoom 0 each is a cell
 _PROFILE_SAMPLES = 5000
 _SECONDS_TRUSTED = 2.0
@@ -56,19 +55,19 @@ class Answers:
             "outlines": [shapely.get_coordinates(ring).tolist() for ring in outlines],
             "epochs": scope.labels,
             "failed": [label for label, epoch in summary.get("epochs", {}).items() if epoch["status"] == "failed"],
-            "layers": [layer for layer in get_args(Layer) if layer != "photo" or photos],
+            "layers": {layer: name for layer, name in NAMES.items() if layer != "photo" or photos},
             "photos": photos,
             "colours": {"muted": colours.GROUND, "unmatched": colours.UNMATCHED, "stable": colours.STABLE},
         }
 
     def look(self, layer: str, start: str, end: str) -> dict[str, Any]:
-        look = usual_look(self.scope, layer, *self._epochs(layer, start, end))
+        look = usual_look(self.scope, layer, *epochs_shown(self.scope, layer, start, end))
         return look._asdict() | {"colours": RAMPS[layer].colours if layer in RAMPS else None}
 
     def tile(self, look: Look, zoom: int, column: int, row: int) -> bytes:
         if not look.low < look.high:
             raise InputError("The low end of the colour range must lie below the high end.")
-        start, end = self._epochs(*look[:3])
+        start, end = epochs_shown(self.scope, *look[:3])
         scope, content = self.scope, io.BytesIO()
         window = Grid(scope.resolution * 2**-zoom, column * SIDE, -row * SIDE, SIDE, SIDE)
         Image.fromarray(paint(scope.cube, look._replace(start=start, end=end), window)).save(
@@ -100,10 +99,6 @@ class Answers:
         if not cube.is_current():
             raise InputError(f"{self._workspace.address} has no overviews yet. `coastgrid report` writes them.")
         return Scope(cube)
-
-    def _epochs(self, layer: str, start: str, end: str) -> tuple[str, str]:
-        scope = self.scope
-        return scope.pair(start, end) if layer in OF_A_PAIR else (scope.epoch(start), scope.epoch(end))
 
 
 def _places(text: str, fewest: int) -> np.ndarray:

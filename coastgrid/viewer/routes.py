@@ -13,7 +13,7 @@ from coastgrid.errors import CoastgridError, InputError
 from coastgrid.formats.csv_writer import csv_text
 from coastgrid.report.painting import Look
 from coastgrid.store.workspace import Workspace
-from coastgrid.viewer.answers import Answers, Layer
+from coastgrid.viewer.answers import Answers
 
 Finite = Annotated[float, Query(allow_inf_nan=False)]
 Index = Annotated[int, Path(gt=-(2**31), lt=2**31)]
@@ -43,12 +43,12 @@ def create_app(workspace: Workspace, hosts: Collection[str] | None = None) -> Fa
         return answers.project()
 
     @app.get("/api/look")
-    def look(layer: Layer, start: str, end: str) -> dict[str, Any]:
+    def look(layer: str, start: str, end: str) -> dict[str, Any]:
         return answers.look(layer, start, end)
 
     @app.get("/tiles/{layer}/{zoom}/{column}/{row}.png")
     def tile(
-        layer: Layer,
+        layer: str,
         zoom: Annotated[int, Path(ge=-20, le=0)],
         column: Index,
         row: Index,

@@ -65,7 +65,8 @@ def test_false_sea_in_both_surveys_does_not_win_the_vote(register):
 
     true = with_sea(oldest(), 0.9, 1)
     project = register(delivered := moved(true, *NEAR), with_sea(scenes.latest(), 0.0, 2))
-    assert misplacement(project, "1990", delivered, true)[1] < 0.08
+    land = true.xyz[:, 2] > 1
+    assert misplacement(project, "1990", delivered[land], true[land])[1] < 0.04
 
 
 def test_flat_ground_fixes_the_height_and_names_what_it_leaves_loose(register):
@@ -91,6 +92,8 @@ def test_a_straight_dike_fixes_the_shift_across_it_only(register):
     epoch = register(moved(dike(1), (1.2, 0.7, 0.3)), dike(2), starts=["delivered"]).summary["epochs"]["1990"]
     assert epoch["shift"] == pytest.approx([-1.2, 0, -0.3], abs=0.03)
     assert any(name.startswith("shift along") for name in epoch["loose"])
+    assert epoch["precision"]["shift"][0] < 0.02
+    assert epoch["precision"]["shift"][1] is None
 
 
 def test_a_village_is_matched_along_the_normals(register):

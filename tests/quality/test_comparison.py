@@ -59,7 +59,7 @@ def test_c2c_shows_what_registration_gained(registered, as_given, command, tmp_p
 
 
 def cliff(seed, fallen):
-    """Vertical, 20 m high, and looking west-north-west. A slab of 15 x 8 x 1.5 m falls, and a heap of 75.4 m³ appears."""
+    """Vertical, 20 m high, looking west-north-west. A slab of 15 x 8 x 1.5 m falls, and a heap of 75.4 m³ appears."""
     rng = np.random.default_rng(seed)
     along, up = rng.uniform(0, 60, 30_000), rng.uniform(0, 20, 30_000)
     face = np.c_[1.5 * fallen * ((np.abs(along - 30) < 7.5) & (np.abs(up - 10) < 4)), along, up]

@@ -29,6 +29,7 @@ def build_cube(folder, surfaces, places=(SITE,), resolution=1.0, tile=(100, 125)
     grid = Grid.covering(Bounds.union(map(tiling.bounds, tiles)), resolution)
     write_project(Workspace.at(folder), {})
     cube = Cube.create(Workspace.at(folder), Layout(tuple(surfaces), grid, tiling, pyproj.CRS(crs).to_wkt()))
+    occupied = {label: [] for label in surfaces}
     for label, surface in surfaces.items():
         for each in tiles:
             window = cube.layout.tile_grid(each)
@@ -36,9 +37,10 @@ def build_cube(folder, surfaces, places=(SITE,), resolution=1.0, tile=(100, 125)
             heights = np.where(np.any([place.contains(x, y) for place in places], axis=0), surface(x, y), np.nan)
             cube.write("elevation", label, each, heights)
             cube.write("sigma", label, each, SIGMA + 0 * heights)
+            occupied[label] += [each] * bool(np.isfinite(heights).any())
     errors = EpochErrors(True, SIGMA, (), (0.0,) * len(LENGTHS) + (bias,))
     model = ErrorModel(resolution, dict.fromkeys(surfaces, errors))
-    cube.finish(dict.fromkeys(surfaces, tiles), bounds, errors=model.to_json())
+    cube.finish(occupied, bounds, errors=model.to_json())
     return coastgrid.open(folder)
 
 

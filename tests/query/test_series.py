@@ -96,13 +96,15 @@ def test_a_cube_in_an_object_store(retreating, monkeypatch):
         client = boto3.client("s3", endpoint_url=endpoint, region_name="us-east-1")
         client.create_bucket(Bucket="series")
         for name in Workspace.at(retreating).names():
-            if "sigma/c/2/" not in name:
-                client.put_object(Bucket="series", Key=f"out/{name}", Body=(retreating / name).read_bytes())
+            client.put_object(Bucket="series", Key=f"out/{name}", Body=(retreating / name).read_bytes())
         series = coastgrid.open("s3://series/out").series(X + 100.2, Y + 50)
+        client.delete_object(Bucket="series", Key="out/cube.zarr/sigma/c/2/1/1")
+        with pytest.raises(coastgrid.CoastgridError, match="sigma/c/2/1/1 is missing"):
+            coastgrid.open("s3://series/out").series(X + 100.2, Y + 50)
     finally:
         server.stop()
     np.testing.assert_allclose(series["elevation"], [1.5125, 1.3125, 0.9125])
-    np.testing.assert_allclose(series["sigma"], [SIGMA, SIGMA, np.nan])
+    np.testing.assert_allclose(series["sigma"], [SIGMA] * 3)
 
 
 def test_trend_maps(retreating):

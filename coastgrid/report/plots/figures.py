@@ -1,5 +1,6 @@
 """What the figures of questions share."""
 
+import io
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,16 @@ from coastgrid.formats.output import replacing
 GAIN, LOSS, INK = "#2166ac", "#b2182b", "#333333"
 
 
+class ShownFigure(Figure):
+    """A notebook shows it without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(content := io.BytesIO(), format="png")
+        return content.getvalue()
+
+
 def panels(width: float, height: float, widths: tuple[float, ...] = (1,)) -> tuple[Figure, list[Axes]]:
-    figure = Figure((width, height), layout="constrained")
+    figure = ShownFigure((width, height), layout="constrained")
     axes = list(figure.subplots(1, len(widths), squeeze=False, width_ratios=widths)[0])
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)

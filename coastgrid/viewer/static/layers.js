@@ -2,17 +2,6 @@
 
 import { address, ask, byId, element, key, note } from "./page.js";
 
-export const NAMES = {
-  change: "Significant change (m)",
-  dh: "All change (m)",
-  lod: "Level of detection (m)",
-  elevation: "Height (m)",
-  hillshade: "Hillshade",
-  sigma: "Height error, one sigma (m)",
-  count: "Points in a cell",
-  stable: "Stable ground",
-  photo: "Orthophoto",
-};
 export const OF_A_PAIR = ["change", "dh", "lod"];
 
 export function layers(map, project, extent) {

@@ -1,6 +1,6 @@
 // Sets up the map in the project's own CRS, and wires the controls.
 
-import { layers, NAMES, OF_A_PAIR } from "./layers.js";
+import { layers, OF_A_PAIR } from "./layers.js";
 import { measuring } from "./measure.js";
 import { ask, byId, note } from "./page.js";
 
@@ -32,8 +32,8 @@ byId("failed").hidden = !project.failed.length;
 byId("failed").textContent = `Not registered, and not shown: ${project.failed.join(", ")}. The report says why.`;
 for (const id of ["start", "end"]) byId(id).append(...epochs.map((epoch) => new Option(epoch)));
 byId("end").value = epochs.at(-1);
-const offered = project.layers.filter((layer) => epochs.length > 1 || !OF_A_PAIR.includes(layer));
-byId("layer").append(...offered.map((layer) => new Option(NAMES[layer], layer)));
+const offered = Object.keys(project.layers).filter((layer) => epochs.length > 1 || !OF_A_PAIR.includes(layer));
+byId("layer").append(...offered.map((layer) => new Option(project.layers[layer], layer)));
 
 const show = layers(map, project, extent);
 const measureAgain = measuring(map, project);

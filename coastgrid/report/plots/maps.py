@@ -1,0 +1,30 @@
+"""A map of a layer, in the colours of the report."""
+
+import math
+
+from matplotlib import cm, colors
+from matplotlib.figure import Figure
+
+from coastgrid.geometry.grid import Grid
+from coastgrid.query.scope import Scope
+from coastgrid.report.painting import NAMES, OF_A_PAIR, RAMPS, paint, usual_look
+from coastgrid.report.plots.figures import panels
+
+_PIXELS = 1500
+
+
+def plot_map(scope: Scope, layer: str, start: str, end: str, grid: Grid) -> Figure:
+    """The scope's cube must be `Overviews`."""
+    stride = 2 ** max(0, math.ceil(math.log2(max(grid.shape) / _PIXELS)))
+    window, look = Grid.covering(grid.bounds, stride * grid.resolution), usual_look(scope, layer, start, end)
+    figure, (axes,) = panels(8, min(max(6.2 * grid.height / grid.width + 1, 3), 9))
+    west, south, east, north = window.bounds
+    axes.imshow(paint(scope.cube, look, window), extent=(west, east, south, north))
+    axes.set(title=f"{end} minus {start}" if layer in OF_A_PAIR else end, xlabel="x (m)", ylabel="y (m)")
+    axes.ticklabel_format(style="plain", useOffset=False)
+    axes.locator_params(nbins=5)
+    if layer in RAMPS:
+        ramp = colors.LinearSegmentedColormap.from_list(layer, RAMPS[layer].colours)
+        scale = cm.ScalarMappable(colors.Normalize(look.low, look.high), ramp)
+        figure.colorbar(scale, ax=axes, shrink=0.7, extend="both" if look.low else "max", label=NAMES[layer])
+    return figure
