@@ -10,6 +10,8 @@ from coastgrid.align.parameters import Frame, Link
 
 MODELS = {"shift": [0, 1, 2], "rigid": [0, 1, 2, 3, 4, 5], "similarity": list(range(7)), "auto": list(range(7))}
 _SIGNIFICANT = np.array([0, 0, 0, 2, 2, 2, 3])  # standard deviations; a wrong scale is rarer than a wrong angle
+# Robust weights and the choice of stable ground hide part of the scatter. benchmarks/precision.py measures how much.
+_OPTIMISM = 1.7
 
 
 @dataclass(frozen=True)
@@ -66,10 +68,12 @@ def adjust(
     estimates = {}
     for index, (name, frame) in enumerate(frames.items()):
         own = slice(7 * index, 7 * index + 7)
+        # Matching closes about half of the gap a round, so a survey may still be a step from its place.
+        unsettled = np.diag(np.square(steps[index] * free[index]))
         estimates[name] = Estimate(
             matrix=frame.matrix(steps[index]) @ unknowns[name].matrix,
             centre=frame.centre,
-            covariance=frame.axes @ covariance[own, own] @ frame.axes.T,
+            covariance=frame.axes @ (_OPTIMISM**2 * covariance[own, own] + unsettled) @ frame.axes.T,
             free=np.r_[np.square(frame.axes[:2, :2]) @ free[index, :2] > 0.9, free[index, 2:]],
             loose=tuple(frame.name(parameter) for parameter in np.flatnonzero(loose[index]).tolist()),
             step=frame.travel(steps[index]),

@@ -39,6 +39,15 @@ class Correction:
                 offsets[part] += spline_basis(points[part], self.knot_spacing, self.knots) @ self.drift
         return offsets
 
+    @classmethod
+    def none(cls) -> "Correction":
+        return cls((), np.zeros(3), 1.0, np.zeros(len(TERMS)))
+
+    def with_heights(self, spacing: float, knots: np.ndarray, heights: np.ndarray) -> "Correction":
+        """With this spline, in place of any that it has."""
+        kinds, drift = tuple(dict.fromkeys([*self.kinds, "drift"])), np.outer(heights, (0, 0, 1))
+        return replace(self, kinds=kinds, knot_spacing=spacing, knots=knots, drift=drift)
+
     @property
     def reach(self) -> float:
         """The most that a point moves sideways."""

@@ -36,9 +36,11 @@ class Epoch:
     files: list[dict[str, Any]]  # name, kind, surface and count
     notes: list[str]
 
+    def to_json(self) -> dict[str, Any]:
+        return vars(self) | {"surveys": [survey.to_json() for survey in self.surveys]}
+
     def save(self, workspace: Workspace) -> None:
-        described = vars(self) | {"surveys": [survey.to_json() for survey in self.surveys]}
-        workspace.write_json(f"epochs/{self.label}.json", described)
+        workspace.write_json(f"epochs/{self.label}.json", self.to_json())
 
     @classmethod
     def load(cls, workspace: Workspace, label: str) -> "Epoch":
@@ -72,11 +74,11 @@ def ingest_epochs(work: Work, job: Job) -> list[Epoch]:
     fresh = {epoch.label: _catalogued(work, job, epoch, by_epoch[epoch.label]) for epoch in job.epochs}
     stored = {label: Epoch.load(workspace, label) for label in stored_labels(workspace)}
     for label, epoch in fresh.items():
-        if label in stored and stored[label].surveys != epoch.surveys:
+        if label in stored and stored[label].to_json()["surveys"] != epoch.to_json()["surveys"]:
             withdraw(workspace)
             if gone := {file["name"] for file in stored[label].files} - {file["name"] for file in epoch.files}:
                 log.warning("Epoch %s loses %d file(s) that this run does not name: %s.", label, len(gone), min(gone))
-        if stored.get(label) != epoch:
+        if label not in stored or stored[label].to_json() != epoch.to_json():
             epoch.save(workspace)
         # Only now that the new list stands may what it replaces go.
         _discard_tiles(workspace, label, keep={slot for parts in by_epoch[label].values() for slot in parts})

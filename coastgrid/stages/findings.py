@@ -52,7 +52,7 @@ def conclude(solved: Solved, anchored: Anchored, masked: Masked, before: Ties | 
         "tied_to": solved.tied_to,
         "stable": {
             "share": float(stable.mean()),
-            "area_m2": float(stable.mean() * solved.pair.area),
+            "area_m2": float(stable.sum() * solved.pair.patch**2 / solved.pair.share),
             "patches": int(stable.sum()),
         },
         "residuals": {

@@ -47,6 +47,10 @@ class Pair:
         return patches.SIDE if self.area > 150 * (patches.SIDE * self.cell) ** 2 else patches.SIDE // 2
 
     @property
+    def patch(self) -> float:
+        return self.side * self.cell
+
+    @property
     def share(self) -> float:
         """Of the windows that are sampled."""
         cells = max(self.area / self.cell**2, 1)
@@ -113,6 +117,6 @@ def _match_tile(
             distances = (plane_distances if pair.matcher == "plane" else vertical_distances)(*surfaces)
             x, y = distances.points[:, 0], distances.points[:, 1]
             kept = np.flatnonzero(window.contains(x, y) & ground.allows(x, y))
-            ties = patch_ties(Distances(*(each[kept] for each in distances)), pair.side * pair.cell, tukey)
+            ties = patch_ties(Distances(*(each[kept] for each in distances)), pair.patch, tukey)
             results.append(Measured(ties, min(surface.field.broken_share for surface in surfaces)))
     return results

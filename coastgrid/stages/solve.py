@@ -4,24 +4,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from coastgrid.align import strips
 from coastgrid.align.adjustment import Estimate, Unknown, adjust
 from coastgrid.align.bias import fit_correction
+from coastgrid.align.correction import Correction
 from coastgrid.align.parameters import Link
 from coastgrid.align.placement import Placement
 from coastgrid.align.screening import Screening, persistence, screen
 from coastgrid.align.ties import Ties
 from coastgrid.align.verdict import AGREED, FEWEST_PATCHES, Verdict, held_out, judge, relief_agreement
 from coastgrid.geometry import transforms
-from coastgrid.geometry.dates import time_of
 from coastgrid.stages.job import Job
 from coastgrid.stages.mask import Masked
 from coastgrid.stages.match import Pair, measure
+from coastgrid.stages.pairing import useful_pairs
 from coastgrid.stages.start import Anchored
 from coastgrid.stages.work import Work
 
 _ROUNDS = 8
-_SETTLED = 0.03  # cells
-_NEIGHBOURS = 3  # in time, that a survey is tied to beside its anchor and the reference
+_SETTLED = 0.012, 0.03  # cells: between these, a move is small if it is within the noise
 _BROKEN = 0.15  # the share of cells at walls and cliffs above which distances are taken along the normal
 
 
@@ -43,7 +44,8 @@ class Solver:
         """`placed` holds every survey: those in `starts` at their starts, and the others for good."""
         self._work, self._job, self._method = work, job, job.method
         self._placed, self._starts = dict(placed), starts
-        self._pairs = self._useful_pairs()
+        self._pairs = useful_pairs(job, placed, starts)
+        self._correcting = job.method.correction == "auto" and job.method.matcher != "icp"
         self._ties: list[Ties] = []
         self._screenings: dict[int, Screening] = {}  # of the pairs that are in use
 
@@ -51,12 +53,10 @@ class Solver:
         coarseness = max(self._starts[pair.moving].start.cell / 4 / pair.cell for pair in self._pairs)
         for factor in [factor for factor in (8, 4, 2) if factor <= coarseness]:
             self._round([replace(pair, cell=pair.cell * factor) for pair in self._pairs])
-        for _ in range(_ROUNDS):
-            before, pairs = self._placed.copy(), list(self._pairs)
-            estimates = self._round(pairs)
-            moved = [self._moved(name, before) / self._pairs[self._anchor_pair(name)].cell for name in estimates]
-            if pairs == self._pairs and max(moved, default=0) < _SETTLED:
-                break
+        estimates = self._converge()
+        if self._correcting and self._remove_waves():
+            self._correcting = False
+            estimates = self._converge()
         verdicts = {name: self._verdict(name) for name in self._starts}
         final = self._adjust(self._pairs, everything=True)
         solved = {}
@@ -79,25 +79,36 @@ class Solver:
             )
         return solved
 
-    def _useful_pairs(self) -> list[Pair]:
-        """Each survey's pair with its anchor comes first among its own."""
-        pairs: dict[frozenset[str], Pair] = {}
-        for name, anchored in self._starts.items():
-            pairs[frozenset((name, anchored.anchor))] = Pair.of(self._placed[name], self._placed[anchored.anchor])
-        sure = [name for name in self._placed if name not in self._starts or self._starts[name].verified]
-        for name in (name for name in self._starts if name in sure):
-            when = {other: time_of(self._placed[other].survey.label) for other in sure}
-            others = sorted(set(sure) - {name}, key=lambda other: (abs(when[other] - when[name]), other))
-            neighbours = 0
-            for other in others:
-                is_reference = self._placed[other].survey.label == self._job.reference
-                if is_reference or neighbours < _NEIGHBOURS:
-                    pair = Pair.of(self._placed[name], self._placed[other])
-                    if pair.area > FEWEST_PATCHES * (pair.side * pair.cell) ** 2:
-                        pairs.setdefault(frozenset((name, other)), pair)
-                        neighbours += not is_reference
-        matcher = "plane" if self._method.matcher == "plane" else "vertical"
-        return [replace(pair, matcher=matcher) for pair in pairs.values()]
+    def _converge(self) -> dict[str, Estimate]:
+        for _ in range(_ROUNDS):
+            before, pairs = self._placed.copy(), list(self._pairs)
+            estimates = self._round(pairs)
+            if pairs == self._pairs and all(self._has_settled(name, estimates[name], before) for name in estimates):
+                break
+        return estimates
+
+    def _remove_waves(self) -> bool:
+        """Whether the surveys of a series got a spline along the site."""
+        pairs, names = [self._pairs[index] for index in self._screenings], list(self._starts)
+        corrections = {name: self._placed[name].placement.correction for name in names}
+        if len(self._placed) < strips.FEWEST_SURVEYS or len(pairs) < 3 or len({pair.patch for pair in pairs}) > 1:
+            return False
+        if any(each and len(each.knots) for each in corrections.values()):
+            return False
+        screened = [(self._ties[index], screening) for index, screening in self._screenings.items()]
+        offsets, lasting = [], set()
+        for pair, (ties, screening), trust in zip(pairs, screened, persistence(screened), strict=True):
+            lasting.update(ties.ids[trust >= strips.LASTING].tolist())
+            used = (trust >= strips.LASTING) & ~held_out(ties)
+            offsets.append(
+                strips.Offsets(pair.moving, pair.fixed, ties.centre[used], ties.offset[used], screening.scales[used])
+            )
+        if not (waves := strips.fit_waves(offsets, names, len(lasting) * pairs[0].patch ** 2, pairs[0].patch)):
+            return False
+        for name, old in corrections.items():
+            new = (old or Correction.none()).with_heights(waves.spacing, waves.knots, waves.heights[name])
+            self._placed[name] = self._placed[name].placed(replace(self._placed[name].placement, correction=new))
+        return True
 
     def _anchor_pair(self, name: str) -> int:
         return list(self._starts).index(name)
@@ -115,7 +126,7 @@ class Solver:
                 and measured[index].broken_share > _BROKEN
             ):
                 self._pairs[index] = replace(pair, matcher="plane")
-        if self._method.correction == "auto" and self._method.matcher != "icp":
+        if self._correcting:
             for name in self._starts:
                 self._correct(name, pairs)
         self._screen(pairs)
@@ -151,8 +162,8 @@ class Solver:
             if {pair.moving, pair.fixed} <= reached
             and (index < len(self._starts) or (len(ties) >= FEWEST_PATCHES and relief_agreement(ties) >= AGREED))
         }
-        for patch in {pairs[index].cell * pairs[index].side for index in self._screenings}:
-            alike = [index for index in self._screenings if pairs[index].cell * pairs[index].side == patch]
+        for patch in {pairs[index].patch for index in self._screenings}:
+            alike = [index for index in self._screenings if pairs[index].patch == patch]
             if len(alike) >= 3 and method.screening == "auto":
                 trusts = persistence([(self._ties[index], self._screenings[index]) for index in alike])
                 for index, trust in zip(alike, trusts, strict=True):
@@ -187,8 +198,10 @@ class Solver:
                     self._ties[index] = self._ties[index].displaced(change if name == pair.moving else -change)
         return estimates
 
-    def _moved(self, name: str, before: dict[str, Masked]) -> float:
-        return float(np.sqrt(np.square(self._placed[name].footprint - before[name].footprint).sum(axis=1).mean()))
+    def _has_settled(self, name: str, estimate: Estimate, before: dict[str, Masked]) -> bool:
+        moved = np.sqrt(np.square(self._placed[name].footprint - before[name].footprint).sum(axis=1).mean())
+        noise = np.sqrt(np.trace(estimate.covariance[:3, :3]))
+        return bool(moved < np.clip(noise, *np.multiply(_SETTLED, self._pairs[self._anchor_pair(name)].cell)))
 
     def _verdict(self, name: str) -> Verdict:
         index, searched = self._anchor_pair(name), self._starts[name].start.proposer in ("relief", "sac-ia")

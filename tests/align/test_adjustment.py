@@ -73,3 +73,17 @@ def test_drift_along_a_long_coast_is_removed(register):
     project = register(delivered, new)
     assert np.less(misplacement(project, "1990", delivered, true), (0.2, 0.05)).all()
     assert "drift" in project.summary["epochs"]["1990"]["correction"]["kinds"]
+
+
+@pytest.mark.parametrize("amplitude", [0.12, 0.0])
+def test_a_wave_in_one_survey_of_a_series_is_removed_and_the_beach_keeps_its_change(tmp_path, tasks, amplitude):
+    coast, epochs = replace(COAST, bounds=Bounds(20_770, 396_000, 21_000, 397_000)), {}
+    for age in range(4):
+        points = survey(coast, age / 3, SPARSE_LIDAR, age)
+        points.xyz[:, 2] += amplitude * np.sin(points.xyz[:, 1] / 60) * (age == 3)
+        epochs[str(2000 + age)] = write(tmp_path / f"{age}.las", points)
+    project = coastgrid.run(epochs=epochs, out=tmp_path / "out", until="register")
+    assert [epoch.is_whole for epoch in project.epochs.values()] == [not amplitude] * 3 + [True]
+    true = oldest(coast)
+    as_the_reference_has_it = Points(true.xyz + np.outer(amplitude * np.sin(true.xyz[:, 1] / 60), (0, 0, 1)))
+    assert misplacement(project, "2000", true, as_the_reference_has_it)[1] < 0.03
