@@ -16,7 +16,7 @@ from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.cells import pack, unpack
 
 FEWEST_SURVEYS = 4
-LASTING = 0.6  # the share of pairs in which a patch must be stable
+LASTING = 0.5  # the share of pairs in which a patch must be stable
 _FEWEST = 60  # lasting patches
 _ELONGATED = 5  # length over mean width
 _LONGEST = 1500.0  # metres; beyond that, `bias` fits a spline to each survey
@@ -65,22 +65,22 @@ def fit_waves(pairs: Sequence[Offsets], names: Sequence[str], area: float, patch
     waves = spline_basis(places, spacing, knots) @ tied
     plane_of_waves = np.linalg.lstsq(planes, waves, rcond=None)[0]  # which is the matrix's to remove
     tied -= np.c_[np.ones(len(knots)), (np.column_stack(unpack(knots)) * spacing - centre) / length] @ plane_of_waves
-    network = _Network(pairs, names, ((along - along.min()) // (span / 2)).astype(int) % _FOLDS)
+    network = _Network(pairs, names, ((along - along.min()) // (span / 2)).astype(int))
     richer = np.c_[planes, waves - planes @ plane_of_waves]
     before, after = network.held_out(planes), network.held_out(richer)
-    if not (after < _GAIN * before).any() or after.sum() > before.sum():
+    if not (after < _GAIN * before).any() or after.sum() > before.sum() or network.upsets(planes, richer):
         return None
     fit = network.solve(richer, network.weights(richer)).reshape(len(names), -1)[:, 3:]
     return Waves(spacing, knots, dict(zip(names, -fit @ tied.T, strict=True)))
 
 
 class _Network:
-    def __init__(self, pairs: Sequence[Offsets], names: Sequence[str], folds: np.ndarray) -> None:
+    def __init__(self, pairs: Sequence[Offsets], names: Sequence[str], stretches: np.ndarray) -> None:
         self._values, self._scales = (np.concatenate([pair[field] for pair in pairs]) for field in (3, 4))
         everyone = [*names, *sorted({name for pair in pairs for name in pair[:2]} - set(names))]
         signs = [[(name == pair.moving) - (name == pair.fixed) for name in everyone] for pair in pairs]
         self._signs = np.repeat(signs, [len(pair.values) for pair in pairs], axis=0)
-        self._unknown, self._folds = len(names), folds
+        self._unknown, self._stretches = len(names), stretches
 
     def solve(self, basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
         design = self._design(basis)
@@ -99,10 +99,17 @@ class _Network:
     def held_out(self, basis: np.ndarray) -> np.ndarray:
         """For each survey, the RMS miss of its pairs, in which no outlier counts as more than five sigmas."""
         design, weights, misses = self._design(basis), self.weights(basis), np.empty(len(basis))
-        for out in (self._folds == fold for fold in range(_FOLDS)):
+        for out in (self._stretches % _FOLDS == fold for fold in range(_FOLDS)):
             misses[out] = (self._values - design @ self.solve(basis, weights * ~out))[out]
         squares, own = np.minimum(np.square(misses / self._scales), 25), np.abs(self._signs)
         return np.sqrt(squares @ own / np.maximum(own.sum(axis=0), 1))
+
+    def upsets(self, simple: np.ndarray, richer: np.ndarray) -> bool:
+        """An error of a survey spans the site's width. Where ground that agreed no longer does, it was change."""
+        agreed, agrees = (self.weights(basis) * self._scales**2 for basis in (simple, richer))
+        own = np.abs(self._signs) * (agreed > 0.8)[:, None]
+        stretches = np.eye(self._stretches.max() // 2 + 1)[self._stretches // 2].T
+        return bool((stretches @ (own * (agrees < 0.3)[:, None]) > 0.2 * (stretches @ own) + 3).any())
 
     def _design(self, basis: np.ndarray) -> sparse.csr_array:
         own = sparse.csr_array(basis)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from coastgrid.errors import DamageError
-from coastgrid.store import cube, journal
+from coastgrid.store import cube, journal, overviews
 from coastgrid.store.records import FOLDER, place_of, read_record
 from coastgrid.store.workspace import Entry, Workspace
 
@@ -77,7 +77,7 @@ def clear(workspace: Workspace, faults: Sequence[Fault]) -> None:
     if faults:
         log.warning("Mending %d missing or damaged file(s), such as %s.", len(faults), faults[0].name)
         cube.withdraw(workspace)
-        workspace.delete(*{fault.record for fault in faults if fault.record})
+        workspace.delete(overviews.STATE, *{fault.record for fault in faults if fault.record})
         workspace.delete(*{fault.name for fault in faults if fault.name != f"{cube.NAME}/zarr.json"})
     if workspace.view(NOTED) is not None:
         workspace.delete(NOTED)

@@ -17,6 +17,7 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.points import ATTRIBUTES, NOISE, Points
 from coastgrid.geometry.raster import Raster
+from coastgrid.store import journal
 from coastgrid.store.workspace import Workspace
 from coastgrid.version import FORMAT
 
@@ -132,4 +133,5 @@ def write_groups(workspace: Workspace, paths: list[str]) -> None:
     listed = workspace.entries(paths[0].rsplit("/", 2)[0]) if paths else {}
     present = {name for name, entry in listed.items() if entry.size == len(json.dumps(document))}
     absent = sorted({f"{group}/zarr.json" for group in groups} - present)
-    workspace.each(lambda name: workspace.write_json(name, document), absent)
+    with journal.noting(workspace.address):  # they belong to no one task
+        workspace.each(lambda name: workspace.write_json(name, document), absent)

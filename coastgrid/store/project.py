@@ -70,4 +70,4 @@ def write_project(workspace: Workspace, project: dict[str, Any]) -> None:
             Path(workspace.address).mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{workspace.address} cannot be made: {error.strerror}. Choose another --out.") from None
-    workspace.write_json(NAME, project | {"coastgrid_format": FORMAT}, indent=2)
+    workspace.write_json(NAME, dict(sorted((project | {"coastgrid_format": FORMAT}).items())), indent=2)

@@ -75,15 +75,20 @@ def test_drift_along_a_long_coast_is_removed(register):
     assert "drift" in project.summary["epochs"]["1990"]["correction"]["kinds"]
 
 
-@pytest.mark.parametrize("amplitude", [0.12, 0.0])
-def test_a_wave_in_one_survey_of_a_series_is_removed_and_the_beach_keeps_its_change(tmp_path, tasks, amplitude):
-    coast, epochs = replace(COAST, bounds=Bounds(20_770, 396_000, 21_000, 397_000)), {}
+@pytest.mark.parametrize("cause", ["the survey", "sand"])
+def test_a_wave_along_a_series_is_removed_only_if_it_spans_the_site(tmp_path, tasks, cause):
+    coast, epochs = replace(COAST, bounds=Bounds(20_770, 396_000, 21_000, 397_000), nourishment=0, erosion=0), {}
+
+    def as_last_seen(points):
+        x, y, _ = points.xyz.T
+        wave = 0.12 * np.sin(y / 100) * (1 if cause == "the survey" else x < 20_930)
+        return Points(points.xyz + np.outer(wave, (0, 0, 1)), points.attributes)
+
     for age in range(4):
-        points = survey(coast, age / 3, SPARSE_LIDAR, age)
-        points.xyz[:, 2] += amplitude * np.sin(points.xyz[:, 1] / 60) * (age == 3)
-        epochs[str(2000 + age)] = write(tmp_path / f"{age}.las", points)
+        points = survey(coast, 0, SPARSE_LIDAR, age)
+        epochs[str(2000 + age)] = write(tmp_path / f"{age}.las", as_last_seen(points) if age == 3 else points)
     project = coastgrid.run(epochs=epochs, out=tmp_path / "out", until="register")
-    assert [epoch.is_whole for epoch in project.epochs.values()] == [not amplitude] * 3 + [True]
-    true = oldest(coast)
-    as_the_reference_has_it = Points(true.xyz + np.outer(amplitude * np.sin(true.xyz[:, 1] / 60), (0, 0, 1)))
-    assert misplacement(project, "2000", true, as_the_reference_has_it)[1] < 0.03
+    kinds = [epoch.get("correction", {}).get("kinds", []) for epoch in project.summary["epochs"].values()]
+    assert ["drift" in each for each in kinds] == [cause == "the survey"] * 3 + [False]
+    if cause == "the survey":
+        assert misplacement(project, "2000", oldest(coast), as_last_seen(oldest(coast)))[1] < 0.03

@@ -8,7 +8,7 @@ import time
 from contextlib import contextmanager
 
 import boto3
-from moto.server import DomainDispatcherApplication, create_backend_app
+from moto.server import create_backend_app
 from werkzeug.serving import make_server
 
 SECRET = "dummy-secret-that-must-not-be-stored"
@@ -17,7 +17,7 @@ SECRET = "dummy-secret-that-must-not-be-stored"
 class Door:
     def __init__(self):
         self.every, self.lost = 0, 0
-        self._behind, self._numbers = DomainDispatcherApplication(create_backend_app, "s3"), itertools.count(1)
+        self._behind, self._numbers = create_backend_app("s3"), itertools.count(1)
 
     def __call__(self, environment, respond):
         turn = next(self._numbers) % self.every if self.every else None

@@ -65,7 +65,7 @@ def test_a_crash_at_every_write(crashes, tmp_path, no_report):
         ),
         "2020": scenes.write_dem(tmp_path / "new.tif", 0.0, coast.bounds, coast=coast),
     }
-    settings = {"epochs": epochs, "tile_size": "200x200", "resolution": 4}
+    settings = {"epochs": epochs, "tile_size": "200x200", "resolution": 4, "starts": "delivered"}
     folders = crashes(tmp_path / "clean", **settings)
     expected = contents(tmp_path / "clean")
     assert len(folders) > 60
