@@ -15,7 +15,8 @@ import coastgrid
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.grid import Grid
 from coastgrid.geometry.tiles import Tile, Tiling
-from coastgrid.store.cube import Cube, Layout
+from coastgrid.store.cube import Cube
+from coastgrid.store.layout import Layout
 from coastgrid.store.project import write_project
 from coastgrid.store.workspace import Workspace
 

@@ -1,5 +1,7 @@
 """Which points take part in matching, and how densely they lie."""
 
+from functools import cache
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -8,6 +10,7 @@ from coastgrid.geometry.cells import cell_ids
 from coastgrid.geometry.points import Points
 
 _NEIGHBOURS = 12
+_DRAWS = 1 << 21  # random numbers that are kept at hand
 
 
 def solid(points: Points) -> np.ndarray:
@@ -21,7 +24,20 @@ def at_most(points: np.ndarray, count: float) -> np.ndarray:
     """A repeatable random choice. A stride would leave stripes in a raster or a scan."""
     if len(points) <= count:
         return points
-    return points[np.random.default_rng(0).random(len(points), np.float32) < count / len(points)]
+    return points.take(choice(len(points), count / len(points)), axis=0)
+
+
+def choice(count: int, share: float) -> np.ndarray:
+    return np.flatnonzero((_draws()[:count] if count <= _DRAWS else _random(count)) < share)
+
+
+def _random(count: int) -> np.ndarray:
+    return np.random.default_rng(0).random(count, np.float32)
+
+
+@cache
+def _draws() -> np.ndarray:
+    return _random(_DRAWS)
 
 
 def voxel_means(points: np.ndarray, size: float) -> np.ndarray:

@@ -16,7 +16,7 @@ from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.tiles import Tile, Tiling
 from coastgrid.stages.clip import projected_bounds
 from coastgrid.stages.job import EpochFiles, Job
-from coastgrid.stages.layout import cube_tiling
+from coastgrid.stages.layout import POINT_SPACINGS, cube_tiling
 from coastgrid.store.workspace import Workspace
 
 
@@ -93,7 +93,7 @@ def estimate(project_file: str | Path | None = None, /, **settings: Any) -> Esti
     placed = [file for epoch in job.epochs for file in epoch.files if file.options.georeferenced]
     if not placed:
         raise InputError("An estimate needs the files of a georeferenced epoch. Give one with --epoch.")
-    spacing = max(file.spacing * (1 if file.kind == "raster" else 1.5) for file in placed)
+    spacing = max(file.spacing * (1 if file.kind == "raster" else POINT_SPACINGS) for file in placed)
     resolution = job.resolution or cells.nearest_size(spacing)
     amounts = Amounts(*map(sum, zip(*(_amounts(epoch, job, resolution) for epoch in job.epochs), strict=True)))
     matched = sum(epoch.label != job.reference for epoch in job.epochs) * (job.method.model != "none")

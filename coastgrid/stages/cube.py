@@ -11,7 +11,8 @@ from coastgrid.stages.layout import cube_layout, cube_tiling
 from coastgrid.stages.outcome import Outcome
 from coastgrid.stages.work import Work
 from coastgrid.store import journal
-from coastgrid.store.cube import NAME, Cube, Layout, read_state
+from coastgrid.store.cube import NAME, Cube, read_state
+from coastgrid.store.layout import Layout
 from coastgrid.store.records import Records, key_of
 
 _STAGE = "cube"

@@ -11,12 +11,12 @@ from coastgrid.formats import survey as files
 from coastgrid.formats.survey import Part, SurveyFile
 from coastgrid.geometry import points as las
 from coastgrid.geometry.bounds import Bounds
-from coastgrid.geometry.cells import pack, unpack
 from coastgrid.geometry.crs import transformer
 from coastgrid.geometry.points import Points
 from coastgrid.geometry.raster import Raster
 from coastgrid.geometry.tiles import Tile, Tiling
 from coastgrid.stages.clip import Clip
+from coastgrid.stages.sorting import by_tile
 from coastgrid.stages.work import Task
 from coastgrid.store import fragments
 from coastgrid.store.fragments import Fragment
@@ -25,8 +25,6 @@ from coastgrid.store.workspace import Workspace
 
 STAGE = "ingest"
 _RASTER_SIDE = 1024
-_BLOCKS = 16  # a tile's points are sorted into this many blocks each way
-_Z_ORDER = np.array([sum((i >> bit & 1) << 2 * bit for bit in range(4)) for i in range(_BLOCKS)], np.uint8)
 
 
 def tasks_for(
@@ -69,29 +67,10 @@ def ingest_part(
         for read in files.read_points(file, part, target):
             points = clip.points(read) if clip else read
             probes += _probes(points)
-            for tile, own in _by_tile(points, tiling):
+            for tile, own in by_tile(points, tiling):
                 path = f"{folder}/{tiling.name(tile)}/{key}-{len(written)}"
                 written.append(fragments.write_points(workspace, path, own, source, step))
     return {"fragments": [vars(fragment) for fragment in written], "probes": probes}
-
-
-def _by_tile(points: Points, tiling: Tiling) -> Iterator[tuple[Tile, Points]]:
-    """Within a tile in Z order of blocks, so that reading a window or a halo decodes few chunks."""
-    if not len(points):
-        return
-    fine = Tiling(tiling.width / _BLOCKS, tiling.height / _BLOCKS)
-    columns, rows = fine.locate(points.xyz[:, 0], points.xyz[:, 1])
-    blocks = _Z_ORDER[columns % _BLOCKS] | _Z_ORDER[rows % _BLOCKS] << 1
-    ids = pack(columns // _BLOCKS, rows // _BLOCKS)
-    # Points come in long runs of one tile, so the runs are numbered and not the points.
-    starts = np.r_[0, np.flatnonzero(ids[1:] != ids[:-1]) + 1]
-    tiles, numbers = np.unique(ids[starts], return_inverse=True)
-    kind: Any = np.uint16 if len(tiles) <= 256 else np.int64  # NumPy sorts 16 bits by radix
-    keys = np.repeat(numbers.astype(kind) << 8, np.diff(starts, append=len(ids))) | blocks
-    order = np.argsort(keys, kind="stable")
-    ends = np.cumsum(np.bincount(numbers, np.diff(starts, append=len(ids)))).astype(int)
-    for column, row, chosen in zip(*unpack(tiles), np.split(order, ends[:-1]), strict=True):
-        yield Tile(int(column), int(row)), points[chosen]
 
 
 def _probes(points: Points) -> list[list[float]]:

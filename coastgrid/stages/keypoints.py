@@ -34,7 +34,7 @@ class Keypoints(NamedTuple):
     up: list[float]
 
     def read(self, workspace: Workspace) -> np.ndarray:
-        return np.asarray(fragments.open_array(workspace, self.path)[:])
+        return fragments.read_table(workspace, self.path)
 
 
 def requests_for(moving: Masked, fixed: Masked, window: Bounds) -> tuple[Request, Request]:
@@ -93,7 +93,7 @@ def _describe_tile(survey: Survey, core: Bounds, halo: Bounds, voxel: float, up:
 
 
 def _choose_keypoints(workspace: Workspace, parts: list[str], path: str) -> int:
-    rows = [np.asarray(fragments.open_array(workspace, part)[:]) for part in parts]
+    rows = [fragments.read_table(workspace, part) for part in parts]
     chosen = persistence.keypoints(np.concatenate(rows) if rows else np.empty((0, 3)))
     fragments.write_table(workspace, path, chosen, persistence.COLUMNS)
     fragments.write_groups(workspace, [path])

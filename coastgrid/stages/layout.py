@@ -10,15 +10,16 @@ from coastgrid.geometry.crs import is_dutch
 from coastgrid.geometry.grid import Grid
 from coastgrid.geometry.tiles import Tiling
 from coastgrid.stages.aligned import AlignedEpoch
-from coastgrid.store.cube import Layout
+from coastgrid.store.layout import Layout
 
+POINT_SPACINGS = 2  # in a cell of the default size; with fewer, chance leaves many cells empty
 _USUAL_CELLS = 5_000_000  # in a tile: an AHN tile at 0.5 m
 _FEWEST_CELLS = 10_000
 
 
 def default_resolution(epochs: list[AlignedEpoch]) -> float:
-    """What the sparsest epoch supports: a DEM's own cell, or about two points of a cloud in a cell."""
-    return cells.nearest_size(max(epoch.spacing * (1 if epoch.is_raster else 1.5) for epoch in epochs))
+    """What the sparsest epoch supports: a DEM's own cell, or about four points of a cloud in a cell."""
+    return cells.nearest_size(max(epoch.spacing * (1 if epoch.is_raster else POINT_SPACINGS) for epoch in epochs))
 
 
 def cube_tiling(tile_size: tuple[float, float] | None, resolution: float, crs: str) -> Tiling:

@@ -20,7 +20,8 @@ from coastgrid.stages.work import Work
 
 _WINDOW = 72  # cells: six patches
 _CELLS = 800_000  # of one pair
-_MOST_CELLS = 10_000_000  # of one pair, on a coast so long that 2% of it exceeds `_CELLS`
+_POINTS = 4_000_000  # that are read for them: dense surveys are precise enough with fewer cells
+_STRETCH = 12  # times the budget, on a coast so long that 2% of it exceeds that
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Pair:
     fixed: str
     cell: float
     area: float  # of the overlap
+    budget: float  # cells
     matcher: str = "vertical"
 
     @classmethod
@@ -39,7 +41,9 @@ class Pair:
         cell = nearest_size(max(spacing, min(1.0, np.sqrt(area) / 250)))
         if cell < 0.95 * spacing:  # most cells would be empty
             cell = float(f"{2 ** (np.ceil(4 * np.log2(spacing)) / 4):.2g}")
-        return cls(moving.name, fixed.name, cell, area)
+        densest = min(each.survey.placed_spacing for each in (moving, fixed))
+        budget = float(np.clip(_POINTS * (densest / cell) ** 2, _CELLS / 4, _CELLS))
+        return cls(moving.name, fixed.name, cell, area, budget)
 
     @property
     def side(self) -> int:
@@ -54,7 +58,7 @@ class Pair:
     def share(self) -> float:
         """Of the windows that are sampled."""
         cells = max(self.area / self.cell**2, 1)
-        share = max(_CELLS / cells, min(0.02, _MOST_CELLS / cells))
+        share = max(self.budget / cells, min(0.02, _STRETCH * self.budget / cells))
         return 1.0 if share > 0.5 else share
 
 
@@ -100,16 +104,23 @@ def _windows(tiling: Tiling, tile: Tile, pair: Pair, surveys: list[Survey]) -> l
     return [window for window in chosen if all(boxes.touching(survey.boxes, window).any() for survey in surveys)]
 
 
+def _within(points: np.ndarray, bounds: Bounds) -> np.ndarray:
+    return points.compress(bounds.contains(points[:, 0], points[:, 1]), axis=0)
+
+
 def _match_tile(
     moving: Survey, fixed: Survey, windows: list[Bounds], pair: Pair, ground: Ground, tukey: float
 ) -> list[Measured]:
-    results = []
+    results, row = [], None
     halos = [window.padded(4 * pair.cell) for window in windows]
-    if len(windows) > 4:  # they share chunks, so one read is quicker
+    # Windows that lie close share chunks, so one read is quicker.
+    if together := len(windows) > 4 and pair.share > 0.3:
         clouds = [survey.sample(Bounds.union(halos), pair.cell / 2) for survey in (moving, fixed)]
     for window, halo in zip(windows, halos, strict=True):
-        if len(windows) > 4:
-            own, their = (cloud[halo.contains(cloud[:, 0], cloud[:, 1])] for cloud in clouds)
+        if together:
+            if window.ymin != row:  # windows come row by row
+                row, bands = window.ymin, [_within(cloud, halo._replace(xmin=-np.inf, xmax=np.inf)) for cloud in clouds]
+            own, their = (_within(band, halo) for band in bands)
         else:
             own, their = (survey.sample(halo, pair.cell / 2) for survey in (moving, fixed))
         if len(own) and len(their):

@@ -20,6 +20,8 @@ from coastgrid.store.cube import withdraw
 from coastgrid.store.records import key_of
 from coastgrid.store.workspace import Workspace
 
+_BEFORE_CELLS = 60_000  # for the residuals before registration, which are only reported
+
 
 def solved_before(workspace: Workspace, job: Job, epochs: list[Epoch]) -> dict[str, Outcome]:
     """The stored outcomes that still hold."""
@@ -103,6 +105,9 @@ def _as_delivered(work: Work, job: Job, placed: dict[str, Masked], solved: dict[
         for name, each in placed.items()
     }
     surveys |= {f"{name} as delivered": surveys[name].as_delivered for name in names}
-    pairs = [replace(solved[name].pair, moving=f"{name} as delivered", matcher="vertical") for name in names]
+    pairs = [
+        replace(solved[name].pair, moving=f"{name} as delivered", matcher="vertical", budget=_BEFORE_CELLS)
+        for name in names
+    ]
     measured = measure(work, pairs, surveys, job.ground, job.method.tukey)
     return {name: each.ties for name, each in zip(names, measured, strict=True)}

@@ -113,7 +113,7 @@ class Survey:
     def sample(self, bounds: Bounds = EVERYWHERE, spacing: float = 0.0) -> np.ndarray:
         """Points fit for matching, thinned to about the spacing as they are read."""
         share = min(1.0, (self.placed_spacing / spacing) ** 2) if spacing else 1.0
-        parts = [points.xyz[sampling.solid(points)] for _, points in self._chunks(bounds, share)]
+        parts = [points.xyz.compress(sampling.solid(points), axis=0) for _, points in self._chunks(bounds, share)]
         return np.concatenate(parts) if parts else np.empty((0, 3))
 
     def rasters(self, bounds: Bounds) -> Iterator[tuple[Fragment, Raster]]:
@@ -136,14 +136,14 @@ class Survey:
             return boxes.touching(self.placement.boxes(delivered), bounds)
 
         def chosen(count: int) -> np.ndarray:
-            return sampling.at_most(np.arange(count), share * count)
+            return sampling.choice(count, share)
 
         for fragment in self.near(bounds).only(rasters=False).fragments:
-            for points in stored.read_points(self.workspace, fragment, wanted):
-                yield fragment.source, points if share == 1 else points[chosen(len(points))]
+            for points in stored.read_points(self.workspace, fragment, wanted, chosen if share < 1 else None):
+                yield fragment.source, points
         for fragment, raster in self.rasters(bounds):
             cells = np.flatnonzero(np.isfinite(raster.heights))
-            rows, columns = np.divmod(cells[chosen(len(cells))], raster.heights.shape[1])
+            rows, columns = np.divmod(cells[chosen(len(cells))] if share < 1 else cells, raster.heights.shape[1])
             x, y = raster.places(columns + 0.5, rows + 0.5)
             if raster.crs:
                 x, y = transformer(raster.crs, self.crs).transform(x, y)

@@ -1,25 +1,26 @@
 """`cube.zarr`: the layers of every epoch on one grid. A shard is one tile of one epoch."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property, partial
+from itertools import product
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pyproj
 import zarr
-from zarr.codecs import BloscCodec, Crc32cCodec
 
 from coastgrid.errors import InputError
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.dates import time_of
 from coastgrid.geometry.grid import Grid
-from coastgrid.geometry.tiles import Tile, Tiling
+from coastgrid.geometry.tiles import Tile
+from coastgrid.store import shards
+from coastgrid.store.layout import Layout
 from coastgrid.store.workspace import Workspace
 from coastgrid.version import FORMAT
 
 NAME = "cube.zarr"
-_CHUNK_SIDE = 256  # at most; a point query decodes one chunk per epoch
+Place = tuple[int, int]
 
 
 class Layer(NamedTuple):
@@ -40,31 +41,6 @@ LAYERS = {
 }
 
 
-@dataclass(frozen=True)
-class Layout:
-    """What a task must know to read or write the cube. Small enough to send with each."""
-
-    labels: tuple[str, ...]  # in order of time
-    grid: Grid  # whole tiles
-    tiling: Tiling
-    crs: str  # WKT
-
-    def index(self, label: str) -> int:
-        if label not in self.labels:
-            raise InputError(f"There is no epoch {label!r} in the cube. Its epochs are {', '.join(self.labels)}.")
-        return self.labels.index(label)
-
-    def tile_grid(self, tile: Tile) -> Grid:
-        return self.tiling.grid(tile, self.grid.resolution)
-
-    def to_json(self) -> dict[str, Any]:
-        return {"labels": list(self.labels), "grid": vars(self.grid), "tiling": vars(self.tiling), "crs": self.crs}
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Layout":
-        return cls(tuple(stored["labels"]), Grid(**stored["grid"]), Tiling(**stored["tiling"]), stored["crs"])
-
-
 class Cube:
     """Direct access to the layers, without Dask. It can be sent to workers."""
 
@@ -72,7 +48,6 @@ class Cube:
         self.workspace = workspace
         self.layout = layout
         self.finished = finished
-        self._arrays: dict[str, zarr.Array] = {}
 
     def __reduce__(self) -> tuple[type, tuple[Workspace, Layout, bool]]:
         return type(self), (self.workspace, self.layout, self.finished)
@@ -106,8 +81,8 @@ class Cube:
                 dtype=layer.dtype,
                 fill_value=layer.fill,
                 shards=(1, *shard),
-                chunks=(1, *map(_chunk_side, shard)),
-                compressors=[BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()],
+                chunks=(1, *layout.chunk),
+                compressors=shards.CODECS,
                 dimension_names=["time", "y", "x"],
                 attributes=attributes | {"grid_mapping": "spatial_ref", "coordinates": "spatial_ref"},
             )
@@ -133,55 +108,71 @@ class Cube:
     def bounds(self) -> Bounds:
         return Bounds(*self.state["bounds"])
 
-    def array(self, layer: str) -> zarr.Array:
-        if layer not in self._arrays:
-            with self.workspace.decoding(name := f"{NAME}/{layer}"):
-                self._arrays[layer] = zarr.open_array(self.workspace.zarr(name, self.needs), zarr_format=3, mode="r+")
-        return self._arrays[layer]
-
-    def needs(self, name: str) -> bool:
-        """Whether this file must exist. A lost shard of heights would otherwise read as sea."""
-        _, layer, *place = name.split("/")
-        if not self.finished or layer not in ("elevation", "sigma") or len(place) != 4:
-            return self.finished and place == ["zarr.json"]
-        epoch, down, across = map(int, place[1:])
-        grid, (height, width) = self.layout.grid, self.layout.tile_grid(Tile(0, 0)).shape
-        tile = Tile(grid.west // width + across, grid.north // height - 1 - down)
-        return tile in self.tiles.get(self.layout.labels[epoch], ())
-
     def read(self, layer: str, label: str, window: Grid) -> np.ndarray:
         """One layer of one epoch. What lies outside the cube is no data."""
         values = np.full(window.shape, LAYERS[layer].fill, LAYERS[layer].dtype)
-        index, inside = self.layout.index(label), self.layout.grid.overlap(window)
-        if inside:
-            with self.workspace.decoding(f"{NAME}/{layer}"):
-                values[window.slices(inside)] = self.array(layer)[(index, *self.layout.grid.slices(inside))]
+        grid, (high, wide) = self.layout.grid, self.layout.chunk
+        self.layout.index(label)
+        if inside := grid.overlap(window):
+            rows, columns = grid.slices(inside)
+            wanted = product(
+                range(rows.start // high, -(-rows.stop // high)), range(columns.start // wide, -(-columns.stop // wide))
+            )
+            for (down, across), chunk in self.chunks(layer, label, wanted):
+                own = Grid(grid.resolution, grid.west + across * wide, grid.north - down * high, wide, high)
+                part = own.overlap(window) or own
+                values[window.slices(part)] = chunk[own.slices(part)]
         return values
+
+    def chunks(self, layer: str, label: str, wanted: Iterable[Place]) -> Iterator[tuple[Place, np.ndarray]]:
+        """Those that have data. Places count chunks down and across the cube."""
+        rows, columns = self.layout.chunks_in_tile
+        by_shard: dict[Place, dict[int, Place]] = {}
+        for down, across in wanted:
+            by_shard.setdefault((down // rows, across // columns), {})[down % rows * columns + across % columns] = (
+                down,
+                across,
+            )
+        for (down, across), places in by_shard.items():
+            tile = Tile(self.layout.corner.column + across, self.layout.corner.row - down)
+            name, required = self.shard_name(layer, label, tile), partial(self._must_have, layer, label, tile)
+            form = LAYERS[layer].dtype, self.layout.chunk
+            for number, chunk in shards.read_chunks(self.workspace, name, rows * columns, places, *form, required):
+                yield places[number], chunk
 
     def write(self, layer: str, label: str, tile: Tile, values: np.ndarray) -> None:
         """A whole shard at once: two writers of one shard would lose data."""
-        self.array(layer)[(self.layout.index(label), *self.layout.grid.slices(self.layout.tile_grid(tile)))] = values
+        (rows, columns), (high, wide) = self.layout.chunks_in_tile, self.layout.chunk
+        blocks = np.asarray(values, LAYERS[layer].dtype).reshape(rows, high, columns, wide).swapaxes(1, 2)
+        is_empty = (lambda chunk: np.isnan(chunk).all()) if LAYERS[layer].fill else (lambda chunk: not chunk.any())
+        content = shards.packed_shard(None if is_empty(chunk) else chunk for row in blocks for chunk in row)
+        if content is None:
+            self.workspace.delete(self.shard_name(layer, label, tile))
+        else:
+            self.workspace.write(self.shard_name(layer, label, tile), content)
 
     def shard_name(self, layer: str, label: str, tile: Tile) -> str:
-        window = self.layout.tile_grid(tile)
-        rows, columns = self.layout.grid.slices(window)
-        place = self.layout.index(label), rows.start // window.height, columns.start // window.width
-        return f"{NAME}/{layer}/c/" + "/".join(map(str, place))
+        corner = self.layout.corner
+        return f"{NAME}/{layer}/c/{self.layout.index(label)}/{corner.row - tile.row}/{tile.column - corner.column}"
 
     def shards_except(self, layers: Sequence[str], kept: Sequence[tuple[str, Tile]]) -> set[str]:
         """The stored shards of these layers that belong to no (epoch, tile) in `kept`."""
         stored = {name for layer in layers for name in self.workspace.names(f"{NAME}/{layer}/c")}
         return stored - {self.shard_name(layer, *place) for layer in layers for place in kept}
 
-    def _declare(self, name: str, **specification: Any) -> None:
-        self._arrays[name] = self.workspace.declare(f"{NAME}/{name}", **specification)
+    def _must_have(self, layer: str, label: str, tile: Tile) -> bool:
+        """A lost shard of heights would otherwise read as sea."""
+        return self.finished and layer in ("elevation", "sigma") and tile in self.tiles.get(label, ())
+
+    def _declare(self, name: str, **specification: Any) -> zarr.Array:
+        return self.workspace.declare(f"{NAME}/{name}", **specification)
 
     def _coordinate(self, name: str, values: np.ndarray, **attributes: Any) -> None:
         shape = values.shape
-        self._declare(
+        array = self._declare(
             name, shape=shape, chunks=shape, dtype=values.dtype, dimension_names=[name], attributes=attributes
         )
-        self.array(name)[:] = values
+        array[:] = values
 
     def _write_state(self, state: dict[str, Any]) -> None:
         # Plain xarray finds its variables in the consolidated metadata, so an unfinished cube shows none.
@@ -216,9 +207,3 @@ def withdraw(workspace: Workspace) -> None:
 
 def _inline(metadata: dict[str, Any]) -> dict[str, Any]:
     return {"kind": "inline", "must_understand": False, "metadata": metadata}
-
-
-def _chunk_side(cells: int) -> int:
-    """The largest divisor up to the limit. A side with only tiny divisors stays whole."""
-    side = max(side for side in range(1, _CHUNK_SIDE + 1) if cells % side == 0)
-    return side if side >= min(cells, 32) else cells

@@ -10,24 +10,22 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import zarr
 from affine import Affine
-from zarr.codecs import BloscCodec, Crc32cCodec
 
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.points import ATTRIBUTES, NOISE, Points
 from coastgrid.geometry.raster import Raster
-from coastgrid.store import journal
+from coastgrid.store import journal, shards
 from coastgrid.store.workspace import Workspace
 from coastgrid.version import FORMAT
 
 NAME = "tiles.zarr"
 MILLIMETRE = 0.001
-_CHUNK_POINTS = 1 << 17
-_CODECS = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()
+_CHUNK_POINTS = 1 << 15
 
 Box = tuple[float, ...]  # xmin, ymin, zmin, xmax, ymax, zmax
 BoxTest = Callable[[np.ndarray], np.ndarray]  # which of (n, 6) boxes are wanted
+Choice = Callable[[int], np.ndarray]  # the indices that are kept of so many points
 
 
 @dataclass(frozen=True)
@@ -54,43 +52,52 @@ class Fragment:
 
 def write_points(workspace: Workspace, path: str, points: Points, source: str, step: float = MILLIMETRE) -> Fragment:
     """Store points as rows of integers. Points that follow each other should lie together."""
-    names = sorted(points.attributes)
-    table = np.empty((3 + len(names), len(points)), np.int32)
-    starts = np.arange(0, len(points), _CHUNK_POINTS)
-    origin, steps, boxes = [], [], np.empty((len(starts), 6))
-    for axis in range(3):
-        values = points.xyz[:, axis]
-        # A wild point must not overflow the integers; it coarsens its own fragment instead.
-        steps.append(step * max(1, np.ceil(np.ptp(values) / step / 2e9)))
-        # Whole steps from the CRS origin, so that a point's value does not depend on its tile.
-        whole = np.rint(values / steps[axis])
-        origin.append(float(whole.min()))
-        np.subtract(whole, origin[axis], out=table[axis], casting="unsafe")
-        for column, extreme in (axis, np.minimum), (axis + 3, np.maximum):
-            boxes[:, column] = (extreme.reduceat(table[axis], starts) + origin[axis]) * steps[axis]
-    for row, name in enumerate(names, 3):
-        table[row] = points.attributes[name]
-    chunk = min(len(points), _CHUNK_POINTS)
-    described = {"rows": ["x", "y", "z", *names], "origin": origin, "step": steps, "boxes": boxes.tolist()}
-    _write(workspace, path, table, described, chunks=(len(table), chunk), shards=(len(table), chunk * len(starts)))
+    from coastgrid.store.quantising import quantise, run_boxes
+
+    xyz, names, length = np.ascontiguousarray(points.xyz), sorted(points.attributes), min(len(points), _CHUNK_POINTS)
+    boxes = run_boxes(xyz, length)
+    low, high = boxes[:, :3].min(axis=0), boxes[:, 3:].max(axis=0)
+    # A wild point must not overflow the integers; it coarsens its own fragment instead.
+    steps = step * np.maximum(1, np.ceil((high - low) / step / 2e9))
+    # Whole steps from the CRS origin, so that a point's value does not depend on its tile.
+    origin, boxes = np.rint(low / steps), np.rint(boxes / np.tile(steps, 2)) * np.tile(steps, 2)
+    table = np.empty((3 + len(names), length), np.int32)
+
+    def chunk(start: int) -> np.ndarray:
+        part = points[start : start + length]
+        quantise(xyz[start : start + length], origin, steps, table)
+        for row, name in enumerate(names, 3):
+            table[row, : len(part)] = part.attributes[name]
+        table[:, len(part) :] = 0
+        return table
+
+    described = {"rows": ["x", "y", "z", *names], "origin": origin.tolist(), "step": steps.tolist()}
+    layout = {"chunks": table.shape, "shards": (len(table), length * len(boxes))}
+    _declare(workspace, path, (len(table), len(points)), table.dtype, described | {"boxes": boxes.tolist()}, **layout)
+    workspace.write(f"{path}/c/0/0", shards.packed_shard(map(chunk, range(0, len(points), length))))
     box = *boxes[:, :3].min(axis=0).tolist(), *boxes[:, 3:].max(axis=0).tolist()
     usable = ((points.attribute("withheld") == 0) & ~points.in_classes(*NOISE)).any()
     return Fragment(path, box, len(points), source, usable=bool(usable))
 
 
-def read_points(workspace: Workspace, fragment: Fragment, wanted: BoxTest | None = None) -> Iterator[Points]:
-    """The chunks of a fragment whose boxes are wanted."""
-    array = open_array(workspace, fragment.path)
-    described: Any = array.metadata.attributes
-    boxes, chunk = np.array(described["boxes"]), array.chunks[1]
-    for index in np.flatnonzero(wanted(boxes)) if wanted else range(len(boxes)):
-        with workspace.decoding(fragment.path):
-            table = np.asarray(array[:, index * chunk : (index + 1) * chunk])
-        xyz = np.empty((table.shape[1], 3))
-        for axis in range(3):
-            np.multiply(table[axis] + described["origin"][axis], described["step"][axis], out=xyz[:, axis])
-        rows = zip(described["rows"][3:], table[3:], strict=True)
-        yield Points(xyz, {name: values.astype(ATTRIBUTES[name]) for name, values in rows})
+def read_points(
+    workspace: Workspace, fragment: Fragment, wanted: BoxTest | None = None, chosen: Choice | None = None
+) -> Iterator[Points]:
+    """The chunks of a fragment whose boxes are wanted, and of each the points that are chosen."""
+    from coastgrid.store.quantising import restore
+
+    metadata = _metadata(workspace, fragment.path)
+    described, shape = metadata["attributes"], metadata["codecs"][0]["configuration"]["chunk_shape"]
+    boxes, origin, steps = (np.array(described[name], float) for name in ("boxes", "origin", "step"))
+    numbers = np.flatnonzero(wanted(boxes)).tolist() if wanted else range(len(boxes))
+    name = f"{fragment.path}/c/0/0"
+    for number, table in shards.read_chunks(workspace, name, len(boxes), numbers, "i4", shape, lambda: True):
+        count = min(shape[1], fragment.count - number * shape[1])
+        if chosen:
+            table = table.take(chosen(count), axis=1)
+            count = table.shape[1]
+        rows = zip(described["rows"][3:], table[3:, :count], strict=True)
+        yield Points(restore(table, count, origin, steps), {key: row.astype(ATTRIBUTES[key]) for key, row in rows})
 
 
 def write_raster(workspace: Workspace, path: str, raster: Raster, bounds: Bounds, source: str) -> Fragment:
@@ -102,10 +109,8 @@ def write_raster(workspace: Workspace, path: str, raster: Raster, bounds: Bounds
 
 
 def read_raster(workspace: Workspace, fragment: Fragment) -> Raster:
-    array = open_array(workspace, fragment.path)
-    described: Any = array.metadata.attributes
-    with workspace.decoding(fragment.path):
-        return Raster(np.asarray(array[:]), Affine(*described["affine"]), described["crs"])
+    heights, described = _read(workspace, fragment.path)
+    return Raster(heights, Affine(*described["affine"]), described["crs"])
 
 
 def write_table(workspace: Workspace, path: str, table: np.ndarray, columns: str) -> None:
@@ -113,17 +118,45 @@ def write_table(workspace: Workspace, path: str, table: np.ndarray, columns: str
     _write(workspace, path, table, {"columns": columns})
 
 
-def open_array(workspace: Workspace, path: str) -> zarr.Array:
-    with workspace.decoding(path):
-        return zarr.open_array(workspace.zarr(path, required=True), zarr_format=3, mode="r")
+def read_table(workspace: Workspace, path: str) -> np.ndarray:
+    return _read(workspace, path)[0]
 
 
 def _write(workspace: Workspace, path: str, values: np.ndarray, attributes: dict[str, Any], **layout: Any) -> None:
-    layout = {"chunks": tuple(max(1, side) for side in values.shape)} | layout
-    array = workspace.declare(
-        path, shape=values.shape, dtype=values.dtype, compressors=_CODECS, attributes=attributes, **layout
+    """As one chunk."""
+    _declare(
+        workspace,
+        path,
+        values.shape,
+        values.dtype,
+        attributes,
+        chunks=[max(1, side) for side in values.shape],
+        **layout,
     )
-    array.with_config({"write_empty_chunks": True})[...] = values
+    if values.size:
+        workspace.write(f"{path}/c/0/0", shards.packed_chunk(values))
+
+
+def _read(workspace: Workspace, path: str) -> tuple[np.ndarray, dict[str, Any]]:
+    metadata, name = _metadata(workspace, path), f"{path}/c/0/0"
+    shape, dtype = metadata["shape"], metadata["data_type"]
+    if not all(shape):
+        return np.empty(shape, dtype), metadata["attributes"]
+    if (content := workspace.view(name)) is None:
+        raise workspace.damaged(name, "missing")
+    return shards.unpacked_chunk(workspace, name, content, dtype, shape), metadata["attributes"]
+
+
+def _declare(
+    workspace: Workspace, path: str, shape: tuple, dtype: Any, attributes: dict[str, Any], **layout: Any
+) -> None:
+    workspace.declare(path, shape=shape, dtype=dtype, compressors=shards.CODECS, attributes=attributes, **layout)
+
+
+def _metadata(workspace: Workspace, path: str) -> dict[str, Any]:
+    if (metadata := workspace.read_json(name := f"{path}/zarr.json")) is None:
+        raise workspace.damaged(name, "missing")
+    return metadata
 
 
 def write_groups(workspace: Workspace, paths: list[str]) -> None:

@@ -18,7 +18,7 @@ from zarr.storage import StorePath
 
 from coastgrid.errors import DamageError, InputError, StoreError
 from coastgrid.store import journal, objects
-from coastgrid.store.zarr_store import Required, ZarrStore
+from coastgrid.store.zarr_store import ZarrStore
 
 Result = TypeVar("Result")
 Span = tuple[int, int] | dict[str, int] | None  # bytes from and to, an "offset" or a "suffix"
@@ -59,8 +59,8 @@ class Workspace:
         """The path or URL of a file, for the user."""
         return f"{self.address}/{name}"
 
-    def zarr(self, name: str, required: Required = False) -> StorePath:
-        return StorePath(ZarrStore(self, required), name)
+    def zarr(self, name: str) -> StorePath:
+        return StorePath(ZarrStore(self), name)
 
     def declare(self, name: str, **specification: Any) -> Array:
         """Write an array's metadata. Unlike `zarr.create_array` this keeps its chunks, so it can be repeated."""

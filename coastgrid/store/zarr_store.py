@@ -11,26 +11,20 @@ from zarr.storage import ObjectStore
 if TYPE_CHECKING:
     from coastgrid.store.workspace import Span, Workspace
 
-Required = bool | Callable[[str], bool]
-
 
 class ZarrStore(ObjectStore):
-    """An absent chunk is empty space, unless it is `required`: then it is damage."""
-
-    def __init__(self, workspace: "Workspace", required: Required = False, read_only: bool = False) -> None:
+    def __init__(self, workspace: "Workspace", read_only: bool = False) -> None:
         super().__init__(workspace.objects, read_only=read_only)
-        self._workspace, self._required = workspace, required
+        self._workspace = workspace
 
     def __reduce__(self) -> tuple[type, tuple]:
-        return ZarrStore, (self._workspace, self._required, self.read_only)  # without credentials
+        return ZarrStore, (self._workspace, self.read_only)  # without credentials
 
     def with_read_only(self, read_only: bool = False) -> Self:
-        return type(self)(self._workspace, self._required, read_only)
+        return type(self)(self._workspace, read_only)
 
     async def get(self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None) -> Buffer | None:
         content = await self._call(self._workspace.view, key, _span(byte_range))
-        if content is None and (self._required(key) if callable(self._required) else self._required):
-            raise self._workspace.damaged(key, "missing")
         if content is not None and not len(content):  # Zarr would take it for empty space
             raise self._workspace.damaged(key)
         return None if content is None else prototype.buffer.from_bytes(content)

@@ -6,7 +6,8 @@ from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.grid import Grid
 from coastgrid.geometry.tiles import Tiling
 from coastgrid.stages.work import Work
-from coastgrid.store.cube import LAYERS, Cube, Layout
+from coastgrid.store.cube import LAYERS, Cube
+from coastgrid.store.layout import Layout
 from coastgrid.store.records import key_of
 from coastgrid.store.workspace import Workspace
 

@@ -1,0 +1,39 @@
+"""Coordinates to integers and back."""
+
+import numpy as np
+
+from coastgrid.surface.cells import kernel
+
+
+@kernel
+def run_boxes(xyz: np.ndarray, length: int) -> np.ndarray:
+    """The least and greatest x, y and z in each run of so many points."""
+    boxes = np.empty((-(-len(xyz) // length), 6))
+    for run in range(len(boxes)):
+        part = xyz[run * length : (run + 1) * length]
+        west, south, low = part[0]
+        east, north, high = part[0]
+        for point in range(len(part)):
+            x, y, z = part[point, 0], part[point, 1], part[point, 2]
+            west, south, low = x if x < west else west, y if y < south else south, z if z < low else low
+            east, north, high = x if x > east else east, y if y > north else north, z if z > high else high
+        boxes[run] = west, south, low, east, north, high
+    return boxes
+
+
+@kernel
+def quantise(xyz: np.ndarray, origin: np.ndarray, steps: np.ndarray, table: np.ndarray) -> None:
+    """Into the first three rows of the table."""
+    for axis in range(3):
+        row, first, step = table[axis], origin[axis], steps[axis]
+        for point in range(len(xyz)):
+            row[point] = np.rint(xyz[point, axis] / step) - first
+
+
+@kernel
+def restore(table: np.ndarray, count: int, origin: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    xyz = np.empty((count, 3))
+    for point in range(count):
+        for axis in range(3):
+            xyz[point, axis] = (table[axis, point] + origin[axis]) * steps[axis]
+    return xyz

@@ -1,0 +1,87 @@
+"""Zarr's shards, packed and unpacked directly, with the codecs that our arrays declare.
+
+Zarr itself spends about a millisecond on each chunk, which was most of the time of every stage.
+"""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import google_crc32c
+import numpy as np
+from numcodecs import blosc
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from coastgrid.store.workspace import Workspace
+
+CODECS = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()
+_ABSENT = 2**64 - 1  # the offset and length, in a shard's index, of a chunk without data
+_GAP = 1 << 16  # bytes between two chunks that are cheaper to read than to skip
+_MOST = 1 << 24  # bytes in one request
+
+
+def packed_chunk(chunk: np.ndarray) -> bytes:
+    little = np.ascontiguousarray(chunk, chunk.dtype.newbyteorder("<"))
+    return _sealed(blosc.compress(little, b"lz4", 5, blosc.SHUFFLE))
+
+
+def packed_shard(chunks: Iterable[np.ndarray | None]) -> bytes | None:
+    """From the chunks in C order, with None for an empty one. None if all are empty."""
+    parts, index, offset = [], [], 0
+    for chunk in chunks:
+        if chunk is None:
+            index.append((_ABSENT, _ABSENT))
+        else:
+            parts.append(packed_chunk(chunk))
+            index.append((offset, len(parts[-1])))
+            offset += len(parts[-1])
+    return b"".join([*parts, _sealed(np.array(index, "<u8").tobytes())]) if parts else None
+
+
+def unpacked_chunk(workspace: Workspace, name: str, content: Any, dtype: Any, shape: Sequence[int]) -> np.ndarray:
+    chunk = np.empty(shape, np.dtype(dtype).newbyteorder("<"))
+    with workspace.decoding(name):
+        blosc.decompress(_opened(workspace, name, content), chunk)
+    return chunk
+
+
+def read_chunks(
+    workspace: Workspace, name: str, count: int, wanted: Iterable[int], dtype: Any, shape: Sequence[int], required: Any
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Of a shard of `count` chunks, those that are wanted and have data, each with its number.
+
+    `required()` says whether an absent shard is damage.
+    """
+    if (tail := workspace.view(name, {"suffix": 16 * count + 4})) is None:
+        if required():
+            raise workspace.damaged(name, "missing")
+        return
+    index = np.frombuffer(_opened(workspace, name, tail), "<u8").reshape(count, 2).tolist()
+    present = sorted((*index[number], number) for number in wanted if index[number][0] != _ABSENT)
+    for run in _runs(present):
+        first = run[0][0]
+        content = memoryview(workspace.view(name, (first, run[-1][0] + run[-1][1])) or b"")
+        for start, length, number in run:
+            yield number, unpacked_chunk(workspace, name, content[start - first :][:length], dtype, shape)
+
+
+def _runs(chunks: list[tuple]) -> Iterator[list[tuple]]:
+    """Chunks that lie together are fetched together."""
+    run: list[tuple] = []
+    for chunk in itertools.chain(chunks, [None]):
+        if run and (chunk is None or chunk[0] - sum(run[-1][:2]) > _GAP or chunk[0] - run[0][0] > _MOST):
+            yield run
+            run = []
+        run += [chunk] if chunk else []
+
+
+def _sealed(content: bytes) -> bytes:
+    return content + google_crc32c.value(content).to_bytes(4, "little")
+
+
+def _opened(workspace: Workspace, name: str, content: Any) -> bytes:
+    view = memoryview(content)
+    body = bytes(view[:-4])
+    if not body or google_crc32c.value(body) != int.from_bytes(view[-4:], "little"):
+        raise workspace.damaged(name)
+    return body
