@@ -74,7 +74,7 @@ def dems() -> None:
 
 
 def area() -> None:
-    small, large = (job(f"area-{tiles}", inputs.clouds(options.folder, tiles, 2)) for tiles in (2, 20))
+    small, large = (job(f"area-{tiles}", inputs.clouds(options.folder, tiles, 1)) for tiles in (2, 20))
     print(f"{large.seconds / small.seconds:.1f} times the time, {large.total_gb / small.total_gb:.2f} times the memory")
 
 

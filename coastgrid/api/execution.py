@@ -1,5 +1,6 @@
 """Takes a planned job through its stages."""
 
+import importlib
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -46,6 +47,7 @@ def carry_out(work: Work, job: Job, until: str) -> None:
         store_keypoints(work, job, epochs)
     outcomes = register(work, job, epochs) if until in ("register", "cube") else solved_before(workspace, job, epochs)
     if until == "cube":
+        work.engine.meanwhile(lambda: importlib.import_module("coastgrid.report.contents"))
         placed = [aligned for epoch in epochs if (aligned := AlignedEpoch.of(epoch, outcomes))]
         resolution = job.resolution or default_resolution(placed)
         write_project(workspace, project | {"resolution": resolution})

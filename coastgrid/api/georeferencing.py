@@ -95,8 +95,8 @@ def _nothing_placed(result: Georeferenced, returns: str | Path, span: list[float
         )
     return InputError(
         f"No return of {returns} has both a range and a pose. They run from {min(span):.2f} to {max(span):.2f} s, "
-        "and the "
-        f"trajectory from {platform.times[0]:.2f} to {platform.times[-1]:.2f} s. Set `time_offset`, or raise `max_gap`."
+        f"and the trajectory from {platform.times[0]:.2f} to {platform.times[-1]:.2f} s. Set `time_offset`, or raise "
+        "`max_gap`."
     )
 
 

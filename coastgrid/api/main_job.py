@@ -1,6 +1,6 @@
 """The main job: surveys in, an aligned difference cube out."""
 
-import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,6 @@ from coastgrid.api.project import Project
 from coastgrid.store import lock
 from coastgrid.store.project import read_project, write_project
 from coastgrid.store.workspace import Workspace
-
-log = logging.getLogger("coastgrid")
 
 
 def run(project_file: str | Path | None = None, /, **settings: Any) -> Project:
@@ -37,9 +35,9 @@ def run(project_file: str | Path | None = None, /, **settings: Any) -> Project:
         work.engine.require(local_folders([file for epoch in files.values() for file in epoch.files]))
         for label in pictured:
             write_project(workspace, read_project(workspace))
-            cloud = photos.as_cloud(work, label, checked.epochs[label], base)
-            files[label] = probe_epoch(label, cloud, checked.model_copy(update={"assume_crs": None}), None)
-        carry_out(
-            work, planning.plan(checked, [files[label] for label in checked.epochs], workspace, base), checked.until
-        )
+            cloud, notes = photos.as_cloud(work, label, checked.epochs[label], base)
+            made = probe_epoch(label, cloud, checked.model_copy(update={"assume_crs": None}), None)
+            files[label] = replace(made, notes=tuple(notes))
+        job = planning.plan(checked, [files[label] for label in checked.epochs], workspace, base)
+        carry_out(work, job, checked.until)
     return Project(workspace.address, workers=checked.workers, scheduler=checked.scheduler)

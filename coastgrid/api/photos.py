@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-from pydantic import TypeAdapter, ValidationError
-
 from coastgrid.api.probing import locate
 from coastgrid.errors import InputError
 from coastgrid.photogrammetry import source
@@ -15,20 +13,17 @@ def has_photographs(epoch: EpochSettings, base: Path | None) -> bool:
     return any(source.is_photo_folder(locate(each, base)) for each in epoch.sources)
 
 
-def as_cloud(work: Work, label: str, epoch: EpochSettings, base: Path | None) -> EpochSettings:
-    """Reconstructs the epoch, unless that is done, and gives the settings that read its cloud."""
+def as_cloud(work: Work, label: str, epoch: EpochSettings, base: Path | None) -> tuple[EpochSettings, list[str]]:
+    """Reconstructs the epoch, unless that is done. Gives the settings that read its cloud, and its warnings."""
     from coastgrid.report.reconstruction import write_reconstruction_report
 
     if len(epoch.sources) > 1:
         raise InputError(f"Epoch {label} has photographs and other sources. Put all its photographs in one folder.")
     given = {key: value for key, value in epoch.options.items() if key in PHOTO_OPTIONS}
     given |= {key: locate(given[key], base) for key in source.PATH_OPTIONS if given.get(key)}
-    try:
-        options = TypeAdapter(source.PhotoOptions).validate_python(given)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        raise InputError(f"{fault['loc'][0]} of {label} cannot be {fault['input']!r}. {fault['msg']}.") from None
+    options = source.PhotoOptions.checked(given)
     made = source.reconstruct_epoch(work, label, locate(epoch.sources[0], base), options)
     write_reconstruction_report(source.epoch_workspace(work.workspace, label))
     rest = {key: value for key, value in epoch.options.items() if key not in PHOTO_OPTIONS}
-    return epoch.model_copy(update={"sources": (made.cloud,), "options": rest | {"georeferenced": made.georeferenced}})
+    cloud = epoch.model_copy(update={"sources": (made.cloud,), "options": rest | {"georeferenced": made.georeferenced}})
+    return cloud, [*made.notes, f"Made from photographs. photos/{label}/report.html shows cameras, control and errors."]

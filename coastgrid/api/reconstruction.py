@@ -3,13 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from coastgrid.cluster.engine import Engine
+from coastgrid.api.execution import writing
 from coastgrid.errors import InputError
 from coastgrid.formats.sources import local_path
 from coastgrid.photogrammetry.options import PhotoOptions
 from coastgrid.photogrammetry.results import Reconstruction
 from coastgrid.photogrammetry.source import require_extra
-from coastgrid.stages.work import Work
 from coastgrid.store import project
 from coastgrid.store.workspace import Workspace
 
@@ -47,7 +46,7 @@ def reconstruct(
         raise InputError(
             f"{out} holds the results of `coastgrid run`, which would be overwritten. Give another folder."
         )
-    with Engine(workers, scheduler) as engine:
-        result = pipeline.reconstruct(Work(workspace, engine), str(images), settings, screen_only)
-    write_reconstruction_report(workspace, screen_only)
+    with writing(workspace, workers, scheduler) as work:
+        result = pipeline.reconstruct(work, str(images), settings, screen_only)
+        write_reconstruction_report(workspace, screen_only)
     return result

@@ -3,20 +3,25 @@
 import errno
 import importlib
 import logging
-import pkgutil
 import signal
 import sys
 from typing import Annotated
 
 import typer
 
-from coastgrid.cli import commands
 from coastgrid.errors import CoastgridError
 from coastgrid.version import __version__
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _module in pkgutil.iter_modules(commands.__path__):
-    app.add_typer(importlib.import_module(f"{commands.__name__}.{_module.name}").app)
+app = typer.Typer(
+    context_settings={"max_content_width": 120},
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+_IN_ORDER = "run inspect pages heights volumes transects shorelines jarkus quality comparison photographs pdal upkeep"
+for _name in _IN_ORDER.split():
+    app.add_typer(importlib.import_module(f"coastgrid.cli.commands.{_name}").app)
 
 
 def _print_version(asked: bool) -> None:

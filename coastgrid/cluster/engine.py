@@ -26,6 +26,7 @@ class Engine:
         self._scheduler = scheduler
         self._client: Any = None
         self._folders: list[str] = []
+        self._chores: list[Callable[[], object]] = []
         self._resources = ExitStack()
 
     def __enter__(self) -> Self:
@@ -38,6 +39,10 @@ class Engine:
     def require(self, folders: Iterable[str]) -> None:
         """Folders of this machine that the workers must see too."""
         self._folders += folders
+
+    def meanwhile(self, chore: Callable[[], object]) -> None:
+        """Do this when the driver next has only to wait, if it ever has."""
+        self._chores.append(chore)
 
     def map(self, label: str, function: Callable[..., Result], arguments: Sequence[tuple]) -> list[Result]:
         """`function(*each)` for each tuple of arguments, in their order."""
@@ -66,6 +71,8 @@ class Engine:
         try:
             with progress(label, len(arguments)) as advance:
                 submit(_IN_FLIGHT)
+                while self._chores:
+                    self._chores.pop()()
                 for future in finished:
                     result = _result(future, label)
                     submit(1)

@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy import linalg, optimize, stats
+from scipy import linalg, optimize, special
 
 from coastgrid.surface.cells import kernel
 
@@ -76,7 +76,7 @@ def _equations(
     """The normal equations of one pair for the next round."""
     design, squares = _design(sample), np.square(sample["dh"], dtype=float)
     roughness = sample["earlier"]["roughness"] + sample["later"]["roughness"]
-    variance = np.median(squares) / stats.chi2.median(1) + roughness if terms is None else terms @ design
+    variance = np.median(squares) / special.chdtri(1, 0.5) + roughness if terms is None else terms @ design
     total = variance + 2 * FLOOR
     design /= total
     # Differences alone can leave an epoch with no error at all. So on smooth ground each is drawn to its share.
@@ -119,8 +119,8 @@ def _continuity(resolution: float) -> np.ndarray:
 def _excess(squares: np.ndarray, tail: bool) -> np.ndarray:
     """By what share each squared score asks the variance to grow. Its mean is zero for standard normal scores."""
     low, high = _TAIL if tail else (0.0, 9.0)
-    rate = np.diff(stats.chi2.cdf([low, high], 3))[0]
-    expected = low * stats.chi2.cdf(low, 1) + rate + high * stats.chi2.sf(high, 1)
+    rate = np.diff(special.chdtr(3, [low, high]))[0]
+    expected = low * special.chdtr(1, low) + rate + high * special.chdtrc(1, high)
     return (np.clip(squares, low, high) - expected) / rate
 
 
