@@ -59,6 +59,7 @@ def local_client(workers: int) -> Iterator[Any]:
 
 def _kill_workers(cluster: Any) -> None:
     """Every write is whole or absent, so nothing is gained by waiting for a task to end."""
+    logging.getLogger("distributed.batched").setLevel(logging.WARNING)  # or it reports the closed connections
     for nanny in list(cluster.workers.values()):
         nanny.close_gracefully()  # or it would start another
         with suppress(AttributeError, ValueError):  # it is gone already

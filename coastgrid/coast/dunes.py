@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from coastgrid.coast.profile import NO_DATA, Place, Profile
 
@@ -62,6 +62,8 @@ def _foredune(land: _Land, level: float) -> tuple[int | str, int | str]:
     whole = land.smoothed(_SCALE / 2)
     low_coast = (whole.max() - level) / 5  # it has low dunes and a low swash
     z = whole[: np.flatnonzero(whole >= min(level + min(_SWASH, low_coast), whole.max()))[-1] + 2]
+    from scipy import signal  # a second to load, which the report need not wait for
+
     peaks = signal.find_peaks(z, prominence=max(min(_BACK_DROP, low_coast), _BUMP))[0][::-1].tolist()
     crest = next((peak for peak in peaks if _toe(z, peak, _HOLLOW) is not None), None)
     toe = _toe(z, int(z.argmax()) if crest is None else crest, _HOLLOW)

@@ -95,8 +95,10 @@ def shore_baselines(scope: Scope, level: float | None, windows: list[Grid] | Non
     lines = [geometry.smoothed(line, _COURSE) for line in found if line.length >= shortest]
     if not lines:
         return []
-    sea = _side_evidence(scope, lines)[:, 1]
-    return [line for line, score in zip(lines, sea, strict=True) if score >= sea.max() / 2]
+    seaward, sea = _side_evidence(scope, lines).T
+    open_sea = sea >= sea.max() / 2
+    shores = open_sea & (seaward >= min(seaward[open_sea].max() / 3, seaward[open_sea].max(), 1))
+    return [line for line, is_shore in zip(lines, shores, strict=True) if is_shore]
 
 
 def baselines_of(scope: Scope, source: Shapes | None, level: float | None, sea: Side) -> list[shapely.LineString]:
@@ -136,8 +138,9 @@ def _check_count(lines: list[shapely.LineString], step: float) -> None:
 
 def _side_evidence(scope: Scope, lines: list[shapely.LineString]) -> np.ndarray:
     """For each baseline, the mean evidence of probes across it, from left to right."""
+    usual = max(float(shapely.length(lines).sum()) / 200, 50)
     probes = [
-        geometry.cast(line, max(line.length / 200, min(line.length / 8, 50)), _PROBE, _PROBE, _COURSE)[0]
+        geometry.cast(line, min(line.length / (8 if usual == 50 else 2), usual), _PROBE, _PROBE, _COURSE)[0]
         for line in lines
     ]
     table = gpd.GeoDataFrame({"transect": np.arange(sum(map(len, probes)))}, geometry=np.concatenate(probes))

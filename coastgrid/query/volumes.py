@@ -12,6 +12,7 @@ from coastgrid.query.areas import over_areas, weights_of
 from coastgrid.query.display import Displayed
 from coastgrid.query.scope import Scope, log
 from coastgrid.store.cube import Cube
+from coastgrid.surface.cells import kernel
 from coastgrid.uncertainty.areas import AreaSums, PairErrors
 from coastgrid.uncertainty.model import ErrorModel, level_of_detection
 
@@ -92,18 +93,34 @@ def _parts(
     for area in areas:
         grid, weights = weights_of(area, window)
         before, after, *sigmas = (layer[window.slices(grid)] for layer in layers)
-        either = weights[np.isfinite(before) | np.isfinite(after)].sum()
-        change = after - before
+        change, limit = after - before, level_of_detection(*sigmas)
+        sums = _sums(weights, np.isfinite(before) | np.isfinite(after), change, limit)
         weights[np.isnan(change)] = 0
-        limit = level_of_detection(*sigmas)
-        up, down = change > limit, change < -limit
-        moved = np.nan_to_num(change) * weights
-        extents = either, weights.sum(), weights[up | down].sum()
-        amounts = moved[moved > 0].sum(), abs(moved[moved < 0].sum()), moved[up].sum(), abs(moved[down].sum())
-        masks = [True, up, down, up | down] if significant else [True]
-        gathered = [errors.gather(grid, weights * mask, sigmas[0], sigmas[1], after) for mask in masks]
-        parts.append(_Part(np.array([*extents, *amounts]), gathered))
+        masks = [change > limit, change < -limit, np.abs(change) > limit] if significant else []
+        gathered = [
+            errors.gather(grid, own, sigmas[0], sigmas[1], after)
+            for own in (weights, *(weights * mask for mask in masks))
+        ]
+        parts.append(_Part(sums, gathered))
     return parts
+
+
+@kernel
+def _sums(weights: np.ndarray, either: np.ndarray, change: np.ndarray, limit: np.ndarray) -> np.ndarray:
+    any_area = area = sure_area = gain = loss = sure_gain = sure_loss = 0.0
+    for row in range(weights.shape[0]):
+        for column in range(weights.shape[1]):
+            weight, rise = weights[row, column], change[row, column]
+            any_area += weight * either[row, column]
+            if rise == rise:
+                up, down, sure = weight * max(rise, 0), weight * max(-rise, 0), abs(rise) > limit[row, column]
+                area, gain, loss = area + weight, gain + up, loss + down
+                sure_area, sure_gain, sure_loss = (
+                    sure_area + weight * sure,
+                    sure_gain + up * sure,
+                    sure_loss + down * sure,
+                )
+    return np.array([any_area, area, sure_area, gain, loss, sure_gain, sure_loss])
 
 
 def _volume(pair: tuple[str, str], area: float, part: _Part, errors: PairErrors) -> Volume:

@@ -29,7 +29,7 @@ class Shore:
     def find(cls, sample: Scope, outline: shapely.Geometry, level: float | None) -> "Shore":
         guessed, level = level is None, levels.usual_level(sample) if level is None else level
         shore = cls(level, guessed, _end_to_end(transects.shore_baselines(sample, level)))
-        if shore.length < np.sqrt(outline.area) / 2:
+        if not np.sqrt(outline.area) / 2 < shore.length < 2 * outline.length:
             raise InputError(f"No shore was found: the contour of {level:g} m does not run along the site.")
         return shore
 

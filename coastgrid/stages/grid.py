@@ -20,6 +20,7 @@ from coastgrid.surface.gridding import Gridded, Gridding, grid_points, halo
 STAGE = "grid"
 LAYERS = "elevation", "count"
 _POINTS_AT_ONCE = 4_000_000  # or cells of a DEM
+_CELLS_IN_CACHE = 50_000
 
 
 def grid_epochs(
@@ -87,7 +88,11 @@ def _grid_window(survey: Survey, window: Grid, gridding: Gridding) -> Gridded:
     elevation, count = grid_points(survey.only(rasters=False).points(bounds), window, gridding, spacing)
     for raster in resample.mosaics([raster for _, raster in survey.rasters(window.bounds)]):
         samples = max(1, round(window.resolution / spacing))
-        heights = resample.cell_means(_placed_heights(survey, raster), window, samples)
+        heights = resample.cut_out(raster, window) if survey.placement.is_identity else None
+        if heights is None:
+            bands = window.blocks(max(1, _CELLS_IN_CACHE // window.width), window.width)
+            placed = _placed_heights(survey, raster)
+            heights = np.concatenate([resample.cell_means(placed, band, samples) for band in bands])
         empty = np.isnan(elevation) & np.isfinite(heights)
         np.copyto(elevation, heights, where=empty)
         np.copyto(count, min(samples**2, np.iinfo(np.uint16).max), where=empty)

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from affine import Affine
 
 from coastgrid.align import sampling
 from coastgrid.align.placement import Placement
@@ -120,7 +119,7 @@ class Survey:
         """The DEM pieces as stored, cut to the bounds with a few cells to spare."""
         for fragment in self.near(bounds).fragments:
             if fragment.is_raster:
-                raster = self._cropped(stored.read_raster(self.workspace, fragment), fragment, bounds)
+                raster = stored.read_raster(self.workspace, fragment, partial(self._window, fragment, bounds))
                 if raster.heights.size:
                     yield fragment, raster
 
@@ -149,7 +148,7 @@ class Survey:
                 x, y = transformer(raster.crs, self.crs).transform(x, y)
             yield fragment.source, Points(np.column_stack([x, y, raster.heights[rows, columns]]))
 
-    def _cropped(self, raster: Raster, fragment: Fragment, bounds: Bounds) -> Raster:
+    def _window(self, fragment: Fragment, bounds: Bounds, raster: Raster) -> tuple[int, int, int, int]:
         [box] = self.placement.boxes(np.array([fragment.box]))
         part = bounds.clipped(boxes.bounds_of(box[None]))
         lattice = np.meshgrid(np.linspace(*part[::2], 5), np.linspace(*part[1::2], 5), box[2::3])
@@ -159,7 +158,7 @@ class Survey:
         places = np.array(applied(~raster.affine, x, y))
         left, top = np.maximum(places.min(axis=1) - 3, 0).astype(int)
         right, bottom = np.maximum(places.max(axis=1) + 4, 0).astype(int)
-        return Raster(raster.heights[top:bottom, left:right], raster.affine @ Affine.translation(left, top), raster.crs)
+        return left, top, right, bottom
 
     def to_json(self) -> dict[str, Any]:
         plain = {name: getattr(self, name) for name in ("label", "name", "crs", "spacing", "georeferenced")}

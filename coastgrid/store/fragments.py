@@ -22,10 +22,12 @@ from coastgrid.version import FORMAT
 NAME = "tiles.zarr"
 MILLIMETRE = 0.001
 _CHUNK_POINTS = 1 << 15
+_CHUNK_CELLS = 256  # each way
 
 Box = tuple[float, ...]  # xmin, ymin, zmin, xmax, ymax, zmax
 BoxTest = Callable[[np.ndarray], np.ndarray]  # which of (n, 6) boxes are wanted
 Choice = Callable[[int], np.ndarray]  # the indices that are kept of so many points
+Window = Callable[[Raster], tuple[int, int, int, int]]  # left, top, right and bottom
 
 
 @dataclass(frozen=True)
@@ -103,48 +105,57 @@ def read_points(
 def write_raster(workspace: Workspace, path: str, raster: Raster, bounds: Bounds, source: str) -> Fragment:
     """`bounds` are in the project's CRS, which the raster need not be in."""
     heights = raster.heights
-    _write(workspace, path, heights, {"affine": list(raster.affine)[:6], "crs": raster.crs}, fill_value=np.nan)
+    chunk = [min(side, _CHUNK_CELLS) for side in heights.shape]
+    whole = np.pad(
+        heights, [(0, -side % each) for side, each in zip(heights.shape, chunk, strict=True)], constant_values=np.nan
+    )
+    described = {"affine": list(raster.affine)[:6], "crs": raster.crs}
+    _declare(
+        workspace, path, heights.shape, heights.dtype, described, chunks=chunk, shards=whole.shape, fill_value=np.nan
+    )
+    parts = (
+        part for band in np.split(whole, len(whole) // chunk[0]) for part in np.hsplit(band, band.shape[1] // chunk[1])
+    )
+    workspace.write(f"{path}/c/0/0", shards.packed_shard(None if np.isnan(part).all() else part for part in parts))
     box = *bounds[:2], float(np.nanmin(heights)), *bounds[2:], float(np.nanmax(heights))
     return Fragment(path, box, int(np.isfinite(heights).sum()), source, is_raster=True)
 
 
-def read_raster(workspace: Workspace, fragment: Fragment) -> Raster:
-    heights, described = _read(workspace, fragment.path)
-    return Raster(heights, Affine(*described["affine"]), described["crs"])
+def read_raster(workspace: Workspace, fragment: Fragment, window: Window | None = None) -> Raster:
+    """`window` is given the raster without its heights, and chooses the part to read."""
+    metadata = _metadata(workspace, fragment.path)
+    (height, width), (high, wide) = metadata["shape"], metadata["codecs"][0]["configuration"]["chunk_shape"]
+    grid = Raster(np.empty((0, 0)), Affine(*metadata["attributes"]["affine"]), metadata["attributes"]["crs"])
+    left, top, right, bottom = np.clip(
+        window(grid) if window else (0, 0, width, height), 0, (width, height) * 2
+    ).tolist()
+    rows, columns = range(top // high, -(-bottom // high)), range(left // wide, -(-right // wide))
+    heights, across = np.full((len(rows) * high, len(columns) * wide), np.nan, np.float32), -(-width // wide)
+    wanted, count = [row * across + column for row in rows for column in columns], across * -(-height // high)
+    name = f"{fragment.path}/c/0/0"
+    for number, chunk in shards.read_chunks(workspace, name, count, wanted, "f4", (high, wide), lambda: True):
+        heights[(number // across - rows.start) * high :, (number % across - columns.start) * wide :][:high, :wide] = (
+            chunk
+        )
+    heights = heights[top % high :, left % wide :][: bottom - top, : right - left]
+    return Raster(np.ascontiguousarray(heights), grid.affine @ Affine.translation(left, top), grid.crs)
 
 
 def write_table(workspace: Workspace, path: str, table: np.ndarray, columns: str) -> None:
-    """A plain array, such as keypoints."""
-    _write(workspace, path, table, {"columns": columns})
+    """A plain array of one chunk, such as keypoints."""
+    _declare(workspace, path, table.shape, table.dtype, {"columns": columns}, chunks=[max(1, n) for n in table.shape])
+    if table.size:
+        workspace.write(f"{path}/c/0/0", shards.packed_chunk(table))
 
 
 def read_table(workspace: Workspace, path: str) -> np.ndarray:
-    return _read(workspace, path)[0]
-
-
-def _write(workspace: Workspace, path: str, values: np.ndarray, attributes: dict[str, Any], **layout: Any) -> None:
-    """As one chunk."""
-    _declare(
-        workspace,
-        path,
-        values.shape,
-        values.dtype,
-        attributes,
-        chunks=[max(1, side) for side in values.shape],
-        **layout,
-    )
-    if values.size:
-        workspace.write(f"{path}/c/0/0", shards.packed_chunk(values))
-
-
-def _read(workspace: Workspace, path: str) -> tuple[np.ndarray, dict[str, Any]]:
     metadata, name = _metadata(workspace, path), f"{path}/c/0/0"
     shape, dtype = metadata["shape"], metadata["data_type"]
     if not all(shape):
-        return np.empty(shape, dtype), metadata["attributes"]
+        return np.empty(shape, dtype)
     if (content := workspace.view(name)) is None:
         raise workspace.damaged(name, "missing")
-    return shards.unpacked_chunk(workspace, name, content, dtype, shape), metadata["attributes"]
+    return shards.unpacked_chunk(workspace, name, content, dtype, shape)
 
 
 def _declare(

@@ -1,6 +1,7 @@
 """The output folder, on a disk or in an object store. Every read and write passes through here."""
 
 import json
+import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext, suppress
@@ -78,7 +79,7 @@ class Workspace:
             except NotSupportedError:  # Azure serves no suffixes
                 return bytes(obstore.get(store, name).bytes())[-options["range"]["suffix"] :]
 
-        return self._request(name, "read", get)
+        return self._request(name, "read", (lambda _: _from_disk(self.locate(name), span)) if self.is_local else get)
 
     def read(self, name: str) -> bytes | None:
         content = self.view(name)
@@ -144,7 +145,7 @@ class Workspace:
 
     def _request(self, name: str, done: str, request: Callable[[Any], Result]) -> Result | None:
         try:
-            with nullcontext() if done == "written" else suppress(FileNotFoundError):
+            with nullcontext() if done == "written" else suppress(FileNotFoundError, NotADirectoryError):
                 return request(self.objects) if self.is_local else objects.persistently(lambda: request(self.objects))
         except objects.FAILURES as error:
             if self.is_local and not Path(self.address).is_dir():
@@ -153,3 +154,14 @@ class Workspace:
                 raise StoreError(f"{self.address} is no folder that this machine can see.") from None
             raise StoreError(f"{self.locate(name)} cannot be {done}: {objects.explained(error)}") from None
         return None
+
+
+def _from_disk(path: str, span: Span) -> bytes:
+    """The object store's client would copy the bytes twice more."""
+    with open(path, "rb") as file:  # noqa: PTH123
+        if isinstance(span, dict):
+            file.seek(span["offset"] if "offset" in span else max(0, os.fstat(file.fileno()).st_size - span["suffix"]))
+        elif span:
+            file.seek(span[0])
+            return file.read(span[1] - span[0])
+        return file.read()

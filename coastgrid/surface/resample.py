@@ -7,7 +7,7 @@ import numpy as np
 from affine import Affine
 
 from coastgrid.geometry.grid import Grid
-from coastgrid.geometry.raster import Raster
+from coastgrid.geometry.raster import Raster, applied
 
 Heights = Callable[[np.ndarray, np.ndarray], np.ndarray]  # at x, y
 _SAME_LATTICE = 1e-3  # of a cell
@@ -28,7 +28,7 @@ def _offset(first: Raster, other: Raster) -> tuple[int, int] | None:
     """The row and column of `other` in the lattice of `first`, if it lies on it."""
     height, width = other.heights.shape
     corners = np.array([[0, width, 0], [0, 0, height]])
-    offsets = np.array(~first.affine @ other.affine @ tuple(corners)) - corners
+    offsets = np.array(applied(~first.affine @ other.affine, *corners)) - corners
     column, row = np.rint(offsets[:, 0]).astype(int)
     on_lattice = first.crs == other.crs and np.abs(offsets - [[column], [row]]).max() < _SAME_LATTICE
     return (row, column) if on_lattice else None
@@ -45,6 +45,17 @@ def _joined(pieces: list[Raster]) -> Raster:
         window = heights[top:bottom, left:right]
         np.copyto(window, piece.heights, where=np.isnan(window))
     return Raster(heights, pieces[0].affine @ Affine.translation(corner[1], corner[0]), pieces[0].crs)
+
+
+def cut_out(raster: Raster, grid: Grid) -> np.ndarray | None:
+    """The raster's heights in a window, if they share their cells."""
+    if (offset := _offset(window := Raster(np.full(grid.shape, np.nan, np.float32), grid.affine), raster)) is None:
+        return None
+    top, left = offset
+    source = raster.heights[max(-top, 0) :, max(-left, 0) :]
+    target = window.heights[max(top, 0) :, max(left, 0) :][: source.shape[0], : source.shape[1]]
+    target[:] = source[: target.shape[0], : target.shape[1]]
+    return window.heights
 
 
 def heights_at(raster: Raster, x: np.ndarray, y: np.ndarray) -> np.ndarray:

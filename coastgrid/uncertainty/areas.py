@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from coastgrid.geometry.grid import Grid
+from coastgrid.surface.cells import kernel
 from coastgrid.uncertainty.blocks import CUT_OFF, Blocks, gaussian
 from coastgrid.uncertainty.epoch import Z95, EpochErrors
 from coastgrid.uncertainty.precision import registration_variance, volume_gradients
@@ -67,18 +68,16 @@ class PairErrors:
         self, grid: Grid, weights: np.ndarray, sigma_earlier: np.ndarray, sigma_later: np.ndarray, elevation: np.ndarray
     ) -> AreaSums:
         """`weights` are the m² of each cell that belong to the area. A cell with a NaN counts for nothing."""
-        counted = np.isfinite(weights + sigma_earlier + sigma_later + elevation) & (weights != 0)
-        weights = np.where(counted, weights, 0).astype(np.float32)
+        counted = np.isfinite(sigma_earlier + sigma_later + elevation)
+        weights = np.nan_to_num(weights.astype(np.float32), copy=False) * counted
+        uncorrelated, fields, gradients = 0.0, np.empty((2, *grid.shape), np.float32), []
         terrain = Terrain.of(np.pad(elevation, 1, constant_values=np.nan), grid.resolution)
-        uncorrelated, fields, gradients = 0.0, [], []
-        for epoch, sigma in zip(self.epochs, (sigma_earlier, sigma_later), strict=True):
-            own = np.square(sigma) - registration_variance(epoch.precision, grid, terrain)
-            own = np.where(counted, np.maximum(own, 0), 0)
-            shared = np.minimum(own, epoch.ceiling**2)
-            uncorrelated += float(np.sum(weights**2 * np.maximum(own - sum(epoch.sills) * shared, 0), dtype=float))
-            fields.append(weights * np.sqrt(shared))
+        for epoch, sigma, field in zip(self.epochs, (sigma_earlier, sigma_later), fields, strict=True):
+            moved = registration_variance(epoch.precision, grid, terrain)
+            own = np.ascontiguousarray(sigma, np.float32)
+            uncorrelated += _split(weights, own, moved, float(epoch.ceiling**2), float(sum(epoch.sills)), field)
             gradients.append(volume_gradients(epoch.precision, grid, terrain, weights))
-        return AreaSums(uncorrelated, *self._pyramid(grid, np.stack(fields)[:, ::-1]), np.concatenate(gradients))
+        return AreaSums(uncorrelated, *self._pyramid(grid, fields[:, ::-1]), np.concatenate(gradients))
 
     def merge(self, parts: Iterable[AreaSums]) -> AreaSums:
         nothing = Blocks(0, np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, 2)))
@@ -133,3 +132,19 @@ class PairErrors:
             level, west, south = level + 1, west >> 1, south >> 1
         rows, columns = np.nonzero(filled)
         return correlated, Blocks(level, west + columns, south + rows, fields[:, rows, columns].T.astype(float))
+
+
+@kernel
+def _split(
+    weights: np.ndarray, sigma: np.ndarray, moved: np.ndarray, ceiling: float, sill: float, field: np.ndarray
+) -> float:
+    """Returns the uncorrelated variance, and fills `field` with each cell's area times its correlated sigma."""
+    total = 0.0
+    for row in range(weights.shape[0]):
+        for column in range(weights.shape[1]):
+            weight = weights[row, column]
+            own = max(sigma[row, column] ** 2 - moved[row, column], 0.0) if weight else 0.0
+            shared = min(own, ceiling)
+            total += weight * weight * max(own - sill * shared, 0.0)
+            field[row, column] = weight * math.sqrt(shared)
+    return total

@@ -44,12 +44,7 @@ def volume_gradients(blocks: Sequence[Precision], grid: Grid, terrain: Terrain, 
     """Per block, the change of a volume with each of the seven parameters. Those of windows add up."""
     gradients = np.zeros((len(blocks), 7))
     for block, cells in _territories(blocks, grid):
-        rows, columns = np.nonzero(cells & (weights != 0))
-        x, y, level, z, east, north = _arms(blocks[block], grid, terrain)
-        place = x[columns], y[rows], z[rows, columns].astype(float) - level
-        rates = _rates.py_func(*place, east[rows, columns], north[rows, columns])
-        weight = weights[rows, columns].astype(float)
-        gradients[block] = [np.sum(weight * rate) for rate in rates]
+        gradients[block] = _gradients(*_arms(blocks[block], grid, terrain), cells, weights)
     return gradients
 
 
@@ -97,14 +92,39 @@ def _variance(
     cells: np.ndarray,
     variance: np.ndarray,
 ) -> None:
+    rates, total = np.empty((7, len(x))), np.empty(len(x))
+    for row in range(len(y)):  # row by row and without branches, so that the loops vectorise
+        for column in range(len(x)):
+            own = _rates(x[column], y[row], z[row, column] - level, east[row, column], north[row, column])
+            for i in range(7):
+                rates[i, column] = own[i]
+        total[:] = 0
+        for i in range(7):
+            for j in range(i + 1):
+                factor, one, other = covariance[i, j] * (1 if i == j else 2), rates[i], rates[j]
+                for column in range(len(x)):
+                    total[column] += factor * one[column] * other[column]
+        for column in range(len(x)):
+            if cells[row, column]:
+                variance[row, column] = total[column] if total[column] > 0 else 0
+
+
+@kernel
+def _gradients(
+    x: np.ndarray,
+    y: np.ndarray,
+    level: float,
+    z: np.ndarray,
+    east: np.ndarray,
+    north: np.ndarray,
+    cells: np.ndarray,
+    weights: np.ndarray,
+) -> np.ndarray:
+    total = np.zeros(7)
     for row in range(len(y)):
         for column in range(len(x)):
-            if cells[row, column] and z[row, column] == z[row, column]:
+            if cells[row, column] and weights[row, column] != 0:
                 rates = _rates(x[column], y[row], z[row, column] - level, east[row, column], north[row, column])
-                total = 0.0
                 for i in range(7):
-                    inner = 0.5 * covariance[i, i] * rates[i]
-                    for j in range(i):
-                        inner += covariance[i, j] * rates[j]
-                    total += inner * rates[i]
-                variance[row, column] = max(2 * total, 0.0)
+                    total[i] += weights[row, column] * rates[i]
+    return total

@@ -128,11 +128,20 @@ def _excess(squares: np.ndarray, tail: bool) -> np.ndarray:
 def _variance(
     terms: tuple, steepness: np.ndarray, roughness: np.ndarray, count: np.ndarray, variance: np.ndarray
 ) -> None:
-    for cell in range(len(variance)):
-        total = FLOOR + terms[0] + terms[1] / max(count[cell], 1) + terms[2] * (count[cell] == 0)
+    for start in range(0, len(variance), 4096):  # term by term over a stretch in cache, so that the loops vectorise
+        part = slice(start, start + 4096)
+        total, points = variance[part], count[part]
+        for cell in range(len(total)):
+            total[cell] = FLOOR + terms[0] + terms[1] / max(points[cell], 1) + terms[2] * (points[cell] == 0)
         for piece in range(len(_STEEP) - 1):
-            total += terms[3 + piece] * (min(max(steepness[cell], _STEEP[piece]), _STEEP[piece + 1]) - _STEEP[piece])
+            _add_piece(total, steepness[part], terms[3 + piece], _STEEP[piece], _STEEP[piece + 1])
         for piece in range(len(_ROUGH) - 1):
-            share = min(max(roughness[cell], _ROUGH[piece]), _ROUGH[piece + 1]) - _ROUGH[piece]
-            total += terms[2 + len(_STEEP) + piece] * share
-        variance[cell] = total
+            _add_piece(total, roughness[part], terms[2 + len(_STEEP) + piece], _ROUGH[piece], _ROUGH[piece + 1])
+
+
+@kernel
+def _add_piece(total: np.ndarray, values: np.ndarray, rise: float, start: float, end: float) -> None:
+    factor, low, high = np.float32(rise), np.float32(start), np.float32(end)
+    for cell in range(len(total)):
+        value = values[cell] if values[cell] > low else low
+        total[cell] += factor * ((value if value < high else high) - low)
