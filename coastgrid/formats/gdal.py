@@ -20,6 +20,7 @@ from coastgrid.formats.description import ReadOptions, option
 from coastgrid.formats.text import marked_encoding
 
 # The user's environment must not move a grid by half a cell, hide a vertical datum or let a VRT run code.
+_WHOLE_PNG = {"GDAL_PNG_WHOLE_IMAGE_OPTIM": "NO"}  # that shortcut reads a cut-off file without a word
 _SETTINGS = {
     "GTIFF_POINT_GEO_IGNORE": "NO",
     "GTIFF_REPORT_COMPD_CS": "YES",
@@ -42,7 +43,7 @@ def open_raster(uri: str, options: ReadOptions) -> Iterator[Any]:
             stack.enter_context(
                 warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning)
             )
-            stack.enter_context(rasterio.Env(**_SETTINGS))
+            stack.enter_context(rasterio.Env(**_SETTINGS, **_WHOLE_PNG))
             dataset = stack.enter_context(_open(uri, stack))
             opened = True
             if dataset.subdatasets and (not dataset.count or options.variable):

@@ -17,7 +17,7 @@ from coastgrid.photogrammetry.frames import Frame, Names, listed
 from coastgrid.photogrammetry.masks import Guidance
 from coastgrid.photogrammetry.options import PhotoOptions
 
-_IN_LINE = 0.02  # width over length, below which points are taken to lie on one line
+_IN_LINE = 0.05  # width over length, below which points are taken to lie on one line
 _GPS_SIGMA, _POSE_SIGMA = (2.0, 2.0, 3.0), 0.1  # metres
 
 

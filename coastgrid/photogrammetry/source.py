@@ -2,6 +2,7 @@
 
 import importlib.util
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from coastgrid.errors import InputError
@@ -45,5 +46,7 @@ def reconstruct_epoch(work: Work, label: str, folder: str, options: PhotoOptions
     from coastgrid.photogrammetry.pipeline import reconstruct
 
     own = epoch_workspace(work.workspace, label)
+    if own.is_local:
+        Path(own.address).mkdir(parents=True, exist_ok=True)
     summary = reconstruct(Work(own, work.engine), folder, options)
     return PhotoEpoch(own.locate("cloud.laz"), summary.georeferenced, summary.notes, summary.as_json())

@@ -56,7 +56,8 @@ def _layout(summary: Reconstruction) -> str:
     for number, frame, (x, y, _) in oriented:
         axes.fill(*np.transpose(frame.footprint or []), facecolor="#4d92211a", edgecolor="#4d922180", linewidth=0.6)
         axes.annotate(str(number), (x, y), (4, 4), textcoords="offset points", fontsize=8)
-    axes.scatter(*np.array([place[:2] for *_, place in oriented]).T, s=16, c=INK, marker="s", label="camera", zorder=3)
+    x, y = np.array([place[:2] for *_, place in oriented]).T
+    axes.scatter(x, y, s=16, c=INK, marker="s", label="camera", zorder=3)
     measured = [point for point in summary.points if point.error and not point.blunder]
     if measured:
         places, errors = np.array([point.position for point in measured]), np.array([point.error for point in measured])
@@ -64,16 +65,17 @@ def _layout(summary: Reconstruction) -> str:
         for role, marker in (("control", "^"), ("check", "o")):
             if (own := np.array([point.role == role for point in measured])).any():
                 style: dict[str, Any] = {"cmap": "RdBu", "vmin": -limit, "vmax": limit, "edgecolors": INK, "zorder": 4}
-                dots = axes.scatter(*places[own, :2].T, s=70, c=errors[own, 2], marker=marker, label=role, **style)
+                dots = axes.scatter(
+                    places[own, 0], places[own, 1], s=70, c=errors[own, 2], marker=marker, label=role, **style
+                )
         figure.colorbar(dots, label="error in height (m)", shrink=0.7)
         typical = float(f"{max(np.hypot(*errors[:, :2].T).mean(), 1e-3):.1g}")
         arrows = axes.quiver(*places[:, :2].T, *errors[:, :2].T, color=GAIN, width=0.003, scale=25 * typical)
         axes.quiverkey(arrows, 0.9, 0.03, typical, f"{typical:g} m of error across")
     if blunders := [point for point in summary.points if point.blunder]:
         limits = axes.get_xlim(), axes.get_ylim()  # a mistyped coordinate must not shrink the map to a dot
-        axes.scatter(
-            *np.array([point.position[:2] for point in blunders]).T, s=70, c=LOSS, marker="x", label="blunder", zorder=5
-        )
+        x, y = np.array([point.position[:2] for point in blunders]).T
+        axes.scatter(x, y, s=70, c=LOSS, marker="x", label="blunder", zorder=5)
         for point in blunders:
             axes.annotate(
                 literal(point.name),
