@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 
 from coastgrid.errors import InputError
 from coastgrid.query.hotspots import find_hotspots
@@ -57,6 +58,15 @@ def total(scope: Scope, pair: tuple[str, str], exact: bool) -> Volume:
     if not volume.covered_m2:
         raise InputError(f"Epochs {pair[0]} and {pair[1]} have no cell in common.")
     return volume
+
+
+def low_net(sample: Scope, pair: tuple[str, str], level: float) -> float:
+    """The net volume where both epochs lie below the level. False sea can outweigh a beach."""
+    net = 0.0
+    for window in sample.windows(pair):
+        before, after = (sample.cube.read("elevation", label, window) for label in pair)
+        net += float((after - before)[np.maximum(before, after) < level].sum(dtype=float))
+    return net * sample.resolution**2
 
 
 def steps(scope: Scope, change: dict[str, Any], whole: Volume | None) -> list[dict[str, Any]]:

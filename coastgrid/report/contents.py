@@ -66,6 +66,7 @@ def gather(work: Work, cube: Overviews, summary: dict[str, Any], choices: Choice
         if whole:
             contents.add("hotspots", change.hotspots, sample, pair)
             if found := contents.add("shore", shore.Shore.find, sample, outline, choices.level):
+                contents.add("low_net", change.low_net, sample, pair, found.level)
                 marks = found.marks(7 * max(len(pieces), 1))
                 contents.add("sections", shore.shore_sections, sample, pair, found)
                 contents.add("shorelines", shore.Shorelines.measure, scope, found)

@@ -60,6 +60,11 @@ class Map:
         left, top = (100 * self.frame.on_map(np.array([x, y]))[0]).tolist()
         return (round(left, 2), round(top, 2)) if 0 <= left <= 100 and 0 <= top <= 100 else None
 
+    def entry(self, line: np.ndarray) -> list[float]:
+        """The first place along a line that is well on the map, or else its start."""
+        places = np.linspace(line[0], line[-1], 50)
+        return places[(np.abs(self.frame.on_map(places) - 0.5) < 0.47).all(axis=1).argmax()].tolist()
+
     def path(self, places: np.ndarray) -> str:
         return " ".join(f"{left:.2f},{top:.2f}" for left, top in 100 * self.frame.on_map(places))
 

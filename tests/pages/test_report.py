@@ -3,10 +3,12 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import coastgrid
 from coastgrid.geometry.bounds import Bounds
+from coastgrid.geometry.points import Points
 from tests import scenes
 from tests.pages.conftest import MARKUP
 
@@ -52,6 +54,17 @@ def test_a_long_coast_is_shown_in_strips(tmp_path, tasks, page):
     assert len(strips) == 3
     assert all(box["width"] > 3 * box["height"] for box in strips)
     assert page.get_by_alt_text("Gain and loss along the shore").count() == 1
+
+
+def test_false_sea_is_set_apart_from_the_headline(tmp_path, tasks, page):
+    epochs = {}
+    for year, tide in (2000, 0.7), (2001, 0.1):
+        points = scenes.survey(scenes.SMALL, 0, scenes.SPARSE_LIDAR, year)
+        epochs[year] = scenes.write(tmp_path / f"{year}.las", Points(np.maximum(points.xyz, (0, 0, tide))))
+    project = coastgrid.run(epochs=epochs, out=tmp_path / "out", model="none")
+    page.goto(f"file://{project.location}/report.html")
+    assert project.volume().net_m3 < -3000
+    assert abs(figures(page.inner_text("#low b"))[0]) < 400
 
 
 def test_results_have_notebook_displays(marked):

@@ -2,14 +2,17 @@
 
 import { element, key, shape } from "./page.js";
 
-const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [370, 220, 52, 14, 8, 34];
+const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [370, 220, 52, 24, 8, 34];
 const INK = "#1d242b";
 
 export function seriesChart(rows) {
   const known = rows.filter((row) => row.elevation !== null);
   const year = (row) => 1970 + Date.parse(row.time + "Z") / (365.2425 * 864e5);
   const ends = (row) => [row.elevation - 1.96 * row.sigma, row.elevation + 1.96 * row.sigma];
-  const { chart, x, y } = axes(known.map(year), known.flatMap(ends), "Year", "Height (m)");
+  const date = (tick) => new Date((tick - 1970) * 365.2425 * 864e5 + 864e5).toISOString();
+  const span = year(known.at(-1)) - year(known[0]);
+  const label = (tick) => (span > 6 ? tick : span > 0.6 ? date(tick).slice(0, 7) : date(tick).slice(5, 10));
+  const { chart, x, y } = axes(known.map(year), known.flatMap(ends), "Date", "Height (m)", label);
   const points = known.map((row) => `${x(year(row))},${y(row.elevation)}`).join(" ");
   chart.append(shape("polyline", { points, fill: "none", stroke: "#92c5de" }));
   for (const row of known) {
@@ -36,14 +39,14 @@ export function profileChart(rows, epochs) {
   return element("div", {}, chart, ...keys);
 }
 
-function axes(across, up, acrossName, upName) {
+function axes(across, up, acrossName, upName, label = (tick) => tick) {
   const [x, xTicks] = scale(across, LEFT, WIDTH - RIGHT);
   const [y, yTicks] = scale(up, HEIGHT - BOTTOM, TOP);
   const chart = shape("svg", { class: "chart", viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img" });
   const text = (attributes, words) => chart.append(shape("text", { "text-anchor": "middle", ...attributes }, words));
   for (const tick of xTicks) {
     chart.append(shape("path", { d: `M${x(tick)},${TOP}V${HEIGHT - BOTTOM}`, stroke: "#e6e6e6" }));
-    text({ x: x(tick), y: HEIGHT - BOTTOM + 14 }, tick);
+    text({ x: x(tick), y: HEIGHT - BOTTOM + 14 }, label(tick));
   }
   for (const tick of yTicks) {
     chart.append(shape("path", { d: `M${LEFT},${y(tick)}H${WIDTH - RIGHT}`, stroke: "#e6e6e6" }));

@@ -6,6 +6,7 @@ export const OF_A_PAIR = ["change", "dh", "lod"];
 
 export function layers(map, project, extent) {
   const panes = { start: map.createPane("start"), end: map.createPane("end") };
+  for (const pane of Object.values(panes)) pane.style.zIndex = 200; // under what is drawn
   let [shown, latest] = [[], 0];
 
   function clip() {
