@@ -12,7 +12,21 @@ from scipy.optimize import nnls
 
 from coastgrid.api.estimation import Amounts, Estimate
 
-runs = [json.loads(path.read_text()) for path in sorted(Path(sys.argv[1]).glob("*.json"))]
+
+def amounts_in(out: Path) -> Amounts:
+    summary = json.loads((out / "summary.json").read_text())
+    epochs = list(summary["epochs"].values())
+    files = [file for epoch in epochs for file in epoch["files"]]
+    points, pixels = (sum(file["count"] for file in files if file["kind"] == kind) for kind in ("cloud", "raster"))
+    cells = len(epochs) * max(each["area_m2"] for each in summary["change"].values()) / summary["resolution"] ** 2
+    fragments = len(list(out.glob("tiles.zarr/*/*/*/zarr.json")))
+    return Amounts(points, pixels, cells, sum(epoch["cube_tiles"] for epoch in epochs), fragments)
+
+
+runs = [
+    json.loads(path.read_text()) | {"amounts": amounts_in(path.with_name(f"out-{path.stem}"))}
+    for path in sorted(Path(sys.argv[1]).glob("*.json"))
+]
 design = np.array([[*run["amounts"], run["matched"], 1] for run in runs], float)
 for name in "cpu_seconds", "bytes", "objects":
     found = np.array([run[name] for run in runs], float)

@@ -67,7 +67,7 @@ def volume_scores(coast, project):
 
 if __name__ == "__main__":
     rows, scores = [], {name: [] for name in PAIRS}
-    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
         for seed in range(1, 1 + (int(sys.argv[1]) if sys.argv[1:] else 5)):
             for name, instruments in PAIRS.items():
                 with tempfile.TemporaryDirectory() as folder:

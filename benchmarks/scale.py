@@ -33,7 +33,7 @@ def job(name: str, epochs: dict[str, str], **settings: object) -> Usage:
     shift = next(iter(coastgrid.open(out).summary["epochs"].values()))["shift"]
     print(f"{name}: {usage}; {sum(sizes) / 1e9:.2f} GB in {len(sizes):,} objects; shift found {np.round(shift, 3)}")
     print(f"  foreseen: {estimate.seconds:.0f} s, {estimate.bytes / 1e9:.2f} GB in {estimate.objects:,.0f} objects")
-    costs = {"amounts": estimate.amounts, "matched": estimate.matched, "bytes": sum(sizes), "objects": len(sizes)}
+    costs = {"matched": estimate.matched, "bytes": sum(sizes), "objects": len(sizes)}
     (options.folder / f"{name}.json").write_text(json.dumps(costs | vars(usage)))
     return usage
 

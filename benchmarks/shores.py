@@ -23,7 +23,7 @@ from coastgrid.formats.laz_writer import LazWriter
 from coastgrid.geometry import transforms
 from coastgrid.geometry.points import Points
 from coastgrid.synthetic.coast import Coast
-from coastgrid.synthetic.surveys import FILM, LIDAR, survey
+from coastgrid.synthetic.surveys import FILM, LIDAR, Instrument, survey
 
 
 def command(*arguments: object) -> str:
@@ -61,11 +61,20 @@ def toes(data: Path, _: Path) -> None:
 
 
 def generated(_: Path, out: Path) -> None:
-    """A displaced film survey against LiDAR, through the whole job."""
+    for name, instrument in ("lidar", LIDAR), ("film", FILM):
+        print(name)
+        against_lidar(instrument, out / name)
+
+
+def against_lidar(instrument: Instrument, out: Path) -> None:
+    """A displaced survey, through the whole job."""
     coast, folder = Coast(), out / "generated"
     moved = transforms.compose(np.array([*coast.bounds.centre, 0]), (3, -2, 1.2), (0.05, -0.04, 0.2))
-    film = Points(transforms.apply(moved, survey(coast, 0, FILM, 1).xyz))
-    for label, points in ("1990", film), ("2020", survey(coast, 1, LIDAR, 2)):
+    older = survey(coast, 0, instrument, 1)
+    for label, points in (
+        ("1990", Points(transforms.apply(moved, older.xyz), older.attributes)),
+        ("2020", survey(coast, 1, LIDAR, 2)),
+    ):
         if not (out / f"{label}.laz").exists():
             with LazWriter(out / f"{label}.laz", "EPSG:28992") as writer:
                 writer.write(points)

@@ -1,6 +1,6 @@
 """Chooses the report's maps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -46,7 +46,7 @@ def make(
     frames = strip_frames(pieces, marks) if pieces else [whole]
     sheets = {f"main/{at}": Sheet(frame, look, _STRIP if pieces else _LARGE) for at, frame in enumerate(frames)}
     if len(frames) > 1:
-        sheets["whole/0"] = Sheet(whole, look._replace(layer="hillshade"), _LARGE // 2)
+        sheets["whole/0"] = Sheet(_roomy(whole), look._replace(layer="hillshade"), _LARGE // 2)
 
     def small(shown: Look) -> Sheet:
         outline = stocks[shown.end].outline
@@ -70,3 +70,9 @@ def make(
         group, _, key = name.partition("/")
         groups[group][key] = drawn
     return Atlas(list(groups.pop("main").values()), groups.pop("whole").get("0"), **groups)
+
+
+def _roomy(frame: Frame) -> Frame:
+    """With room for the scale bar and the arrow beside the strips' numbers."""
+    margin = max(frame.width, frame.height) / 5
+    return replace(frame, width=frame.width + 2 * margin, height=frame.height + margin)
