@@ -31,11 +31,12 @@ class Amounts(NamedTuple):
 
 
 # For one unit of each amount. benchmarks/costs.py measures them.
-CORE_SECONDS = Amounts(points=6e-7, pixels=2e-7, cells=5e-7, tiles=0.3, fragments=0.01)
-BYTES = Amounts(points=7.0, pixels=3.0, cells=10.0, tiles=5e3, fragments=1e3)
-OBJECTS = Amounts(points=0, pixels=0, cells=0, tiles=20, fragments=2.5)
+CORE_SECONDS = Amounts(points=6.3e-7, pixels=0, cells=3.2e-7, tiles=0.06, fragments=0.11)
+BYTES = Amounts(points=5.7, pixels=2.1, cells=11.0, tiles=5e3, fragments=1e3)
+OBJECTS = Amounts(points=0, pixels=0, cells=0, tiles=19, fragments=3.2)
 DRIVER_SECONDS = Amounts(points=0, pixels=0, cells=0, tiles=0.02, fragments=0.001)
-_START_SECONDS, _MATCH_SECONDS = 10.0, 5.0  # for a run, and on a core for each epoch that is registered
+_START_SECONDS, _MATCH_SECONDS = 10.0, 15.0  # for a run, and on a core for each epoch that is registered
+_PROJECT_BYTES, _PROJECT_OBJECTS = 1e6, 50  # the report and the metadata
 
 
 @dataclass(frozen=True)
@@ -59,11 +60,11 @@ class Estimate:
 
     @property
     def bytes(self) -> float:
-        return self._cost(BYTES)
+        return _PROJECT_BYTES + self._cost(BYTES)
 
     @property
     def objects(self) -> float:
-        return self._cost(OBJECTS)
+        return _PROJECT_OBJECTS + self._cost(OBJECTS)
 
     def __repr__(self) -> str:
         read = [
