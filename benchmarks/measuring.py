@@ -40,7 +40,7 @@ def measured(*command: object) -> Usage:
                 driver.append(own)
                 worker, total = max([worker, *others]), max(total, own + sum(others))
                 cpu |= {each.pid: sum(each.cpu_times()[:2]) for each in (process, *children)}
-            time.sleep(0.05)
+            time.sleep(0.1)
         seconds, after = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
         log.seek(0)
         text = log.read()

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 
 from coastgrid.align import robust
 from coastgrid.align.correction import Correction, polynomial_basis, spline_basis, spline_weights
@@ -47,8 +48,14 @@ class _Form:
         weighted = basis.T @ sparse.diags_array(weights)
         # Where stable ground is missing, the spline goes on level.
         usual = np.median(weights[weights > 0]) if weights.any() else 1.0
-        penalty = sparse.block_diag([1e-9 * sparse.eye_array(self.terms.shape[1]), 0.1 * _roughness(self.knots)])
-        return spsolve((weighted @ basis + usual * penalty).tocsc(), weighted @ values)
+        normal = (weighted @ basis + usual * self._penalty).tocsc()
+        # It is positive definite, and without pivoting its factors stay sparse.
+        return splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve(weighted @ values)
+
+    @cached_property
+    def _penalty(self) -> sparse.csc_array:
+        assert self.knots is not None
+        return sparse.block_diag([1e-9 * sparse.eye_array(self.terms.shape[1]), 0.1 * _roughness(self.knots)], "csc")
 
     def with_spline(self, points: np.ndarray, spacing: float) -> "_Form":
         """Its knots reach a ring beyond the points, so that it holds over the whole survey."""

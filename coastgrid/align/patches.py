@@ -24,8 +24,10 @@ def regions(ids: np.ndarray) -> np.ndarray:
     return csgraph.connected_components(links, directed=False)[1]
 
 
-def medians(patches: np.ndarray) -> np.ndarray:
-    """Of each row, leaving out NaN. Much faster than `nanmedian`."""
-    ordered, count = np.sort(patches, axis=1), np.isfinite(patches).sum(axis=1)
-    rows = np.arange(len(patches))
-    return (ordered[rows, np.maximum(count - 1, 0) // 2] + ordered[rows, count // 2 % patches.shape[1]]) / 2
+def medians(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each row without its NaN, and of how many values. The rows are sorted in place."""
+    rows.sort(axis=1)
+    count, gaps = np.full(len(rows), rows.shape[1]), np.isnan(rows[:, -1])
+    count[gaps] = np.isfinite(rows[gaps]).sum(axis=1)
+    index = np.arange(len(rows))
+    return (rows[index, np.maximum(count - 1, 0) // 2] + rows[index, count // 2]) / 2, count

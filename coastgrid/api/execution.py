@@ -45,9 +45,10 @@ def carry_out(work: Work, job: Job, until: str) -> None:
     job.save(workspace)
     if until == "keypoints":
         store_keypoints(work, job, epochs)
-    outcomes = register(work, job, epochs) if until in ("register", "cube") else solved_before(workspace, job, epochs)
     if until == "cube":
         work.engine.meanwhile(lambda: importlib.import_module("coastgrid.report.contents"))
+    outcomes = register(work, job, epochs) if until in ("register", "cube") else solved_before(workspace, job, epochs)
+    if until == "cube":
         placed = [aligned for epoch in epochs if (aligned := AlignedEpoch.of(epoch, outcomes))]
         resolution = job.resolution or default_resolution(placed)
         write_project(workspace, project | {"resolution": resolution})

@@ -1,4 +1,4 @@
-"""One task as Dask sees it. The scheduler imports this module, so it stays light."""
+"""One task, or a few, as Dask sees them. The scheduler imports this module, so it stays light."""
 
 import pickle
 from collections.abc import Callable
@@ -16,7 +16,7 @@ class Call:
     Expected errors are returned, so that workers log no traceback.
     """
 
-    def __init__(self, function: Callable[..., Any], arguments: tuple) -> None:
+    def __init__(self, function: Callable[..., Any], arguments: list[tuple]) -> None:
         self._packed, self._version = dumps((function, arguments)), __version__
         self.__name__ = getattr(function, "__name__", "task").strip("_")
 
@@ -25,7 +25,7 @@ class Call:
             return ClusterError(other_version("A worker", __version__, self._version))
         function, arguments = pickle.loads(self._packed)
         try:
-            return function(*arguments)
+            return [function(*each) for each in arguments]
         except CoastgridError as error:
             return error
 

@@ -13,6 +13,7 @@ from coastgrid.errors import ClusterError, CoastgridError, InputError
 
 Result = TypeVar("Result")
 log = logging.getLogger("coastgrid")
+_BATCH = 6
 _IN_FLIGHT = 500  # tasks that the scheduler knows at once, whatever the size of the job
 
 
@@ -41,7 +42,7 @@ class Engine:
         self._folders += folders
 
     def meanwhile(self, chore: Callable[[], object]) -> None:
-        """Do this when the driver next has only to wait, if it ever has."""
+        """Do this when the driver next waits for a lone task, and so has a core to itself, if it ever does."""
         self._chores.append(chore)
 
     def map(self, label: str, function: Callable[..., Result], arguments: Sequence[tuple]) -> list[Result]:
@@ -59,29 +60,38 @@ class Engine:
 
         from coastgrid.cluster.call import Call
 
-        client, waiting, running = self.client, iter(enumerate(arguments)), {}
+        client, waiting, running = self.client, self._batches(len(arguments)), {}
         finished = as_completed(loop=client.loop)
 
         def submit(count: int) -> None:
-            for index, each in itertools.islice(waiting, count):
-                future = client.submit(Call(function, each), pure=False)
-                running[future] = index
+            for batch in itertools.islice(waiting, count):
+                future = client.submit(Call(function, [arguments[index] for index in batch]), pure=False)
+                running[future] = batch
                 finished.add(future)
 
         try:
             with progress(label, len(arguments)) as advance:
                 submit(_IN_FLIGHT)
-                while self._chores:
+                while self._chores and len(arguments) == 1:
                     self._chores.pop()()
                 for future in finished:
-                    result = _result(future, label)
+                    results = _result(future, label)
                     submit(1)
-                    advance()
-                    yield running.pop(future), result
+                    for each in zip(running.pop(future), results, strict=True):
+                        advance()
+                        yield each
         finally:
             if running and self._scheduler and client.status == "running":
                 with suppress(OSError):
                     client.cancel(list(running))
+
+    def _batches(self, count: int) -> Iterator[range]:
+        """A local scheduler takes its time from the workers, so it gets a few tasks as one while many are left."""
+        start, workers = 0, self._workers or local.default_workers()
+        while start < count:
+            size = 1 if self._scheduler else min(max((count - start) // (8 * workers), 1), _BATCH)
+            yield range(start, start + size)
+            start += size
 
     @property
     def client(self) -> Any:

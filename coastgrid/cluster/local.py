@@ -12,8 +12,10 @@ from typing import Any
 
 _WORKER_BYTES = 2 << 30
 _CONFIG = {
-    # Dask has malloc return freed memory at once, and faulting it in again took a third of all time.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    # By default, malloc gives a tile's arrays back at once, and faulting them in again takes a third of all time.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 1 << 28,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 1 << 25,
+    "distributed.nanny.pre-spawn-environ.MALLOC_ARENA_MAX": 1,
     # Tasks leave nothing to spill, so a worker that paused for memory would never go on.
     **{f"distributed.worker.memory.{step}": False for step in ("target", "spill", "pause")},
 }

@@ -16,6 +16,7 @@ from coastgrid.stages.job import Ground
 from coastgrid.stages.work import Task, Work
 from coastgrid.store.cube import Cube
 from coastgrid.store.records import key_of
+from coastgrid.surface.cells import kernel
 
 STAGE, SAMPLE_STAGE = "stable", "stable-sample"
 _SAMPLE = 4000  # patches an epoch
@@ -104,10 +105,12 @@ def _sample_tile(
     cube: Cube, label: str, tile: Tile, partners: list[str], ground: Ground, share: float
 ) -> dict[str, list[list[float]]]:
     grid = cube.layout.tile_grid(tile)
-    view = _Patches(cube, label, grid, ground)
+    view = _Patches(cube, label, grid, ground, rings=0)
     # A patch is sampled by the tile that holds its middle cell.
     inside = grid.bounds.contains(*(view.centres + grid.resolution * np.array([0.5, -0.5])).T)
-    wanted = inside & np.isfinite(view.heights[:, SIDE * SIDE // 2 + SIDE // 2]) & (scrambled(view.ids) < share)
+    wanted = (
+        inside & np.isfinite(view.heights[SIDE // 2 :: SIDE, SIDE // 2 :: SIDE]).ravel() & (scrambled(view.ids) < share)
+    )
     found = {}
     for partner in partners:
         chosen, table = view.against(partner, wanted)
@@ -119,22 +122,20 @@ def _sample_tile(
 
 def _mark_tile(cube: Cube, label: str, tile: Tile, agreements: dict[str, Agreement], ground: Ground) -> None:
     grid = cube.layout.tile_grid(tile)
-    view = _Patches(cube, label, grid, ground)
+    view = _Patches(cube, label, grid, ground, rings=1)
     judged, agrees = np.zeros(len(view.ids), bool), np.zeros(len(view.ids), bool)
     for partner, agreement in agreements.items():
         chosen, table = view.against(partner, ~judged)
         judged[chosen], agrees[chosen] = True, agreement.holds(table)
     agrees[judged] = patches.with_agreeing_neighbours(view.ids[judged], agrees[judged])
-    cube.write(
-        "stable", label, tile, view.joined(agrees[:, None] & np.isfinite(view.heights))[view.window.slices(grid)]
-    )
+    cube.write("stable", label, tile, view.cells(agrees)[view.window.slices(grid)])
 
 
 class _Patches:
-    """The whole patches that cover a tile, and one ring more, as rows of cells."""
+    """The whole patches that cover a tile, and some rings more."""
 
-    def __init__(self, cube: Cube, label: str, grid: Grid, ground: Ground) -> None:
-        lattice = Grid.covering(grid.bounds, SIDE * grid.resolution).padded(1)
+    def __init__(self, cube: Cube, label: str, grid: Grid, ground: Ground, rings: int) -> None:
+        lattice = Grid.covering(grid.bounds, SIDE * grid.resolution).padded(rings)
         self.cube, self.shape = cube, lattice.shape
         self.window = Grid(grid.resolution, *(SIDE * n for n in (lattice.west, lattice.north, *lattice.shape[::-1])))
         self.centres = np.column_stack([axis.ravel() for axis in np.meshgrid(lattice.x, lattice.y)])
@@ -144,23 +145,35 @@ class _Patches:
             rows, columns = np.nonzero(np.isfinite(heights))
             barred = ~ground.allows(self.window.x[columns], self.window.y[rows])
             heights[rows[barred], columns[barred]] = np.nan
-        self.heights = self._split(heights)
-        self._filled = np.isfinite(self.heights).sum(axis=1) >= SIDE * SIDE // 4
+        self.heights = heights
 
     def against(self, partner: str, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The wanted patches that both cover, and for each x, y, median difference, its spread and the height."""
-        chosen = np.flatnonzero(wanted & self._filled)
-        if not len(chosen):
-            return chosen, np.empty((0, 5))
-        differences = self.heights[chosen] - self._split(self.cube.read("elevation", partner, self.window))[chosen]
-        covered = np.isfinite(differences).sum(axis=1) >= SIDE * SIDE // 4
-        chosen, differences = chosen[covered], differences[covered]
-        offsets = patches.medians(differences)
-        spreads = 1.4826 * patches.medians(np.abs(differences - offsets[:, None]))
-        return chosen, np.column_stack([self.centres[chosen], offsets, spreads, patches.medians(self.heights[chosen])])
+        chosen = np.flatnonzero(wanted)
+        own = _rows(self.heights, chosen)
+        if np.isnan(own).all():
+            return chosen[:0], np.empty((0, 5))
+        differences = _rows(self.cube.read("elevation", partner, self.window), chosen)
+        np.subtract(own, differences, out=differences)
+        offsets, count = patches.medians(differences)
+        differences -= offsets[:, None]
+        spreads = 1.4826 * patches.medians(np.abs(differences, out=differences))[0]
+        table = np.column_stack([self.centres[chosen], offsets, spreads, patches.medians(own)[0]])
+        covered = count >= SIDE * SIDE // 4
+        return chosen[covered], table[covered]
 
-    def joined(self, rows: np.ndarray) -> np.ndarray:
-        return rows.reshape(*self.shape, SIDE, SIDE).swapaxes(1, 2).reshape(self.window.shape).astype(np.uint8)
+    def cells(self, chosen: np.ndarray) -> np.ndarray:
+        """Whether a cell has a height, and lies in a chosen patch."""
+        return chosen.reshape(self.shape).repeat(SIDE, axis=0).repeat(SIDE, axis=1) & np.isfinite(self.heights)
 
-    def _split(self, values: np.ndarray) -> np.ndarray:
-        return values.reshape(self.shape[0], SIDE, self.shape[1], SIDE).swapaxes(1, 2).reshape(-1, SIDE * SIDE)
+
+@kernel
+def _rows(heights: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """The cells of each chosen patch."""
+    rows, across = np.empty((len(chosen), SIDE * SIDE), np.float32), heights.shape[1] // SIDE
+    for index, patch in enumerate(chosen):
+        top, left = patch // across * SIDE, patch % across * SIDE
+        for row in range(SIDE):
+            for column in range(SIDE):
+                rows[index, row * SIDE + column] = heights[top + row, left + column]
+    return rows

@@ -79,9 +79,9 @@ def _sealed(content: bytes) -> bytes:
     return content + google_crc32c.value(content).to_bytes(4, "little")
 
 
-def _opened(workspace: Workspace, name: str, content: Any) -> bytes:
+def _opened(workspace: Workspace, name: str, content: Any) -> Any:
     view = memoryview(content)
-    body = bytes(view[:-4])
-    if not body or google_crc32c.value(body) != int.from_bytes(view[-4:], "little"):
+    body: Any = np.frombuffer(view[:-4], np.uint8)  # the checksum takes an array without a copy, but no view
+    if not len(body) or google_crc32c.value(body) != int.from_bytes(view[-4:], "little"):
         raise workspace.damaged(name)
     return body

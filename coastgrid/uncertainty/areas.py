@@ -9,7 +9,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from coastgrid.geometry.grid import Grid
 from coastgrid.surface.cells import kernel
@@ -122,16 +121,37 @@ class PairErrors:
         level, west, south, correlated = 0, grid.west, grid.north - grid.height, 0.0
         while np.count_nonzero(filled := fields.any(axis=0)) > _KEPT_BY_WINDOW:
             for at, length, sill in self._due(level):
-                taps = gaussian(np.arange(-int(CUT_OFF * length), int(CUT_OFF * length) + 1), length)
-                along = ndimage.correlate1d(fields[at], taps, axis=1, mode="constant")
-                spread = ndimage.correlate1d(along, taps, axis=0, mode="constant")
-                correlated += sill * float(np.sum(fields[at] * spread, dtype=float))
+                taps = gaussian(np.arange(int(CUT_OFF * length) + 1), length).astype(np.float32)
+                correlated += sill * _correlated_square(np.ascontiguousarray(fields[at]), taps)
             margins = [(start % 2, (start + size) % 2) for start, size in zip((south, west), filled.shape, strict=True)]
             even = np.pad(fields, [(0, 0), *margins])
             fields = even[:, ::2, ::2] + even[:, ::2, 1::2] + even[:, 1::2, ::2] + even[:, 1::2, 1::2]
             level, west, south = level + 1, west >> 1, south >> 1
         rows, columns = np.nonzero(filled)
         return correlated, Blocks(level, west + columns, south + rows, fields[:, rows, columns].T.astype(float))
+
+
+@kernel
+def _correlated_square(field: np.ndarray, taps: np.ndarray) -> float:
+    """The sum over all pairs of cells of their product, times `taps` at their distance along each axis."""
+    (height, width), reach = field.shape, len(taps) - 1
+    padded, spread, sums = np.zeros(width + 2 * reach, np.float32), np.empty(width, np.float32), np.zeros(width)
+    down = padded[reach : reach + width]
+    for row in range(height):  # whole rows at a time, so that the loops vectorise
+        down[:], spread[:] = 0, 0
+        for other in range(max(row - reach, 0), min(row + reach + 1, height)):
+            _add_scaled(down, field[other], taps[abs(other - row)])
+        for start in range(2 * reach + 1):
+            _add_scaled(spread, padded[start : start + width], taps[abs(start - reach)])
+        for column in range(width):
+            sums[column] += field[row, column] * spread[column]
+    return sums.sum()
+
+
+@kernel
+def _add_scaled(total: np.ndarray, values: np.ndarray, factor: np.float32) -> None:
+    for index in range(len(total)):
+        total[index] += factor * values[index]
 
 
 @kernel
