@@ -8,6 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from coastgrid.formats.units import metres_in
 
 COMMENTS = ("#", "//", "%", "!")
+# As a spreadsheet saves a failed formula: #N/A, #DIV/0!, #NAME?, and the same in other languages.
+SHEET_ERROR = re.compile(r"#(N/[ABD]|NV|[A-ZÉ¡¿/0]{3,}[!?])(?=[\s,;|\"]|$)")
 NO_VALUE = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-"}
 LONGITUDES = ("lon", "long", "lng", "longitude")
 LATITUDES = ("lat", "latitude")
@@ -41,7 +43,17 @@ def split(line: str, delimiter: str | None) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(COMMENTS)
+    start = line.lstrip(' \t"')
+    return start.startswith(COMMENTS) and not SHEET_ERROR.match(start)
+
+
+def is_units(row: Sequence[str]) -> bool:
+    named = any(metres_in(cell) or "deg" in cell or "rad" in cell for cell in row) or set(row) <= {"", "-"}
+    return named and not any(map(looks_numeric, row))
+
+
+def with_units(header: Sequence[str], units: Sequence[str]) -> list[str]:
+    return [f"{cell} ({unit})" for cell, unit in zip(header, [*units, *[""] * len(header)], strict=False)]
 
 
 def looks_numeric(cell: str) -> bool:

@@ -15,7 +15,6 @@ from coastgrid.formats import cells
 from coastgrid.formats.dates import parse_dates
 from coastgrid.formats.streams import display_name
 from coastgrid.formats.text import read_text
-from coastgrid.formats.units import metres_in
 from coastgrid.geometry.crs import WGS84, transformer
 
 log = logging.getLogger("coastgrid")
@@ -104,9 +103,8 @@ def read_table(
     delimiter = cells.delimiter_of(lines)
     start, found, header = _find_header(lines, delimiter, usual, required)
     rows = _rows(name, lines, start, delimiter, header)
-    if header and rows and _is_units(rows[0][1]):
-        units = rows.pop(0)[1] + [""] * len(header)
-        header = [f"{cell} ({unit})" for cell, unit in zip(header, units, strict=False)]
+    if header and rows and cells.is_units(rows[0][1]):
+        header = cells.with_units(header, rows.pop(0)[1])
     while rows and _SUMMARY.fullmatch(rows[-1][1][0]):
         log.warning("%s, line %d is a summary of the rows above it, and is left out.", name, rows.pop()[0])
     if not header:
@@ -157,11 +155,6 @@ def _rows(
     if pending:
         raise InputError(f"{name} has a quote that is never closed: {pending[:40]!r}. Close or remove it.")
     return rows
-
-
-def _is_units(row: list[str]) -> bool:
-    named = any(metres_in(cell) or "deg" in cell for cell in row) or set(row) <= {"", "-"}
-    return named and not any(map(cells.looks_numeric, row))
 
 
 def _is_open(line: str, delimiter: str | None) -> bool:

@@ -168,3 +168,10 @@ def test_shapes_keep_their_own_crs_in_any_encoding(tmp_path, encoding):
     (tmp_path / "a.geojson").write_text(text, encoding)
     found = read_features(tmp_path / "a.geojson", None)
     assert (found.crs.to_epsg(), found["name"][0], found.geometry[0]) == (28992, "é", SQUARE)
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "#NAME?", "#WAARDE!"])
+def test_a_row_that_starts_with_a_failed_formula_is_no_comment(tmp_path, cell):
+    (file := tmp_path / "checks.csv").write_text(f"x,y,z\n#NOTE: levelled\n1,2,3\n{cell},5,6\n")
+    with pytest.raises(InputError, match="line 4"):
+        read_table(file, ["x", "y", "z"]).numbers("x")

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import coastgrid
+from coastgrid.formats.photo.flights import read_returns
 
 CRS = "EPSG:32631"
 EAST, NORTH = 500_000, 5_700_000  # on the zone's meridian, where grid north is true north
@@ -58,3 +59,12 @@ def test_every_return_is_accounted_for(tmp_path, command):
     assert (status, len(laspy.read(out))) == (0, 1)
     assert "1 too far off nadir, 1 outside the trajectory or in its gaps, 1 without a range" in printed
     assert "time_offset" in command("georeference", *files, "--out", out, "--crs", CRS, "--time-offset", 100)[2]
+
+
+def test_a_row_of_units_is_heeded_and_a_failed_formula_is_no_comment(tmp_path):
+    rows = "time,range,azimuth,elevation\ns,ft,rad,rad\n# a remark\n0.5,100,1.5707963,0\n"
+    (file := tmp_path / "returns.csv").write_text(rows)
+    np.testing.assert_allclose(next(read_returns(str(file))).vectors, [(0, 30.48, 0)], atol=1e-5)
+    file.write_text(rows + "#DIV/0!,100,0,0\n")
+    with pytest.raises(coastgrid.InputError, match="time is missing or no number"):
+        list(read_returns(str(file)))

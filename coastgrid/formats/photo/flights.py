@@ -50,6 +50,13 @@ class _Numbers(Table):
         return self.values[column]
 
 
+class _Text(io.TextIOWrapper):
+    """pandas would take a row that starts with #REF! for a comment."""
+
+    def read(self, size: int | None = -1) -> str:
+        return cells.SHEET_ERROR.sub("error", super().read(size) + self.readline())
+
+
 def read_trajectory(path: str, assumed_crs: str | None = None) -> Trajectory:
     angles = "roll", "pitch", "heading"
     pieces = list(_pieces(path, [("time", "x", "y", "z", *angles)]))
@@ -84,13 +91,16 @@ def _pieces(path: str, forms: Sequence[Sequence[str]], optional: Sequence[str] =
         head = tidied(start.decode(encoding, "replace")).split("\n")
         delimiter = cells.delimiter_of(head)
         line, header, found = _header(name, head, delimiter, forms, optional)
+        titles = head[: line - 1]
+        if (units := cells.split("".join(head[line : line + 1]), delimiter)) and cells.is_units(units):
+            line, header = line + 1, cells.with_units(header, units)
         rows = [cells.split(each, delimiter) for each in head[line:][:300] if not cells.is_comment(each)]
         decimal = cells.decimal_mark((cell for row in rows for cell in row), delimiter) or "."
         stream.seek(0)
-        text, count = io.TextIOWrapper(stream, encoding, "replace"), 0
+        text, count = _Text(stream, encoding, "replace"), 0
         for _ in range(line):
             text.readline()
-        table = _Numbers(name, {}, {key: header[at] for key, at in found.items()}, [], head[: line - 1], delimiter)
+        table = _Numbers(name, {}, {key: header[at] for key, at in found.items()}, [], titles, delimiter)
         layout = {"sep": delimiter or r"\s+", "decimal": decimal, "skipinitialspace": True, "comment": "#"}
         try:
             for piece in pd.read_csv(text, header=None, names=range(len(header) + 8), chunksize=_ROWS, **layout):
