@@ -63,7 +63,7 @@ def main(data: Path, out: Path, python: str, scheduler: str) -> None:
     for site, name in SITES.items():
         (folder := out / site).mkdir(parents=True, exist_ok=True)
         true = prepare(data / name, folder)
-        for move in MOVES.values():
+        for kind, move in MOVES.items():
             old = transforms.apply(transforms.compose(true.mean(axis=0), *move), true)
             np.save(folder / "old.npy", old)
             with rasterio.open(data / name) as file, LazWriter(folder / "old.las", file.crs.to_wkt()) as writer:
@@ -72,7 +72,8 @@ def main(data: Path, out: Path, python: str, scheduler: str) -> None:
                 f"coastgrid{', mask' * masked}": ours(data / name, folder, masked, scheduler)
                 for masked in (False, True)
             }
-            subprocess.run([python, Path(__file__).with_name("registration_peers.py"), data / name, folder], check=True)
+            peers = Path(__file__).with_name("registration_peers.py")
+            subprocess.run([python, peers, data / name, folder, kind], check=True)
             for tool, matrix in (found | json.loads((folder / "peers.json").read_text())).items():
                 text = "no answer"
                 if matrix is not None:

@@ -15,11 +15,12 @@ icp = o3d.pipelines.registration
 
 def with_xdem(method: xdem.coreg.Coreg, mask: np.ndarray | None) -> np.ndarray:
     """Points against a DEM. Each step's matrix acts about its own centroid."""
-    few = old[np.random.default_rng(0).permutation(len(old))[:100_000]]
-    points = gpd.GeoDataFrame({"z": few[:, 2]}, geometry=gpd.points_from_xy(*few.T[:2]), crs=dem.crs)
+    few = old[np.random.default_rng(0).permutation(len(old))[:50_000]]
+    corner = dem.res[0] * np.array([-0.5, 0.5, 0])  # against points, xDEM puts a cell's height at its corner
+    points = gpd.GeoDataFrame({"z": few[:, 2]}, geometry=gpd.points_from_xy(*(few + corner).T[:2]), crs=dem.crs)
     method.fit(dem, points, inlier_mask=mask, z_name="z", random_state=0)
     moved = method.apply(points, z_name="z")
-    placed, centre = np.c_[moved.geometry.x, moved.geometry.y, moved["z"]], few.mean(axis=0)
+    placed, centre = np.c_[moved.geometry.x, moved.geometry.y, moved["z"]] - corner, few.mean(axis=0)
     fit = np.linalg.lstsq(np.c_[few - centre, np.ones(len(few))], placed, rcond=None)[0].T
     return np.r_[np.c_[fit[:, :3], fit[:, 3] - fit[:, :3] @ centre], [[0, 0, 0, 1]]]
 
@@ -64,7 +65,7 @@ warnings.simplefilter("ignore")
 o3d.utility.set_verbosity_level(o3d.utility.VerbosityLevel.Error)
 dem, folder = xdem.DEM(sys.argv[1]), Path(sys.argv[2])
 old, found = np.load(folder / "old.npy"), {}
-lost = np.abs(old[:, 2].std() / np.nanstd(dem.data.filled(np.nan))) > 5  # so tilted that ICP has no hope
+lost = sys.argv[3] == "lost"
 tools = {
     "xDEM Nuth and Kääb": lambda mask: with_xdem(xdem.coreg.NuthKaab(), mask),
     "xDEM LZD": lambda mask: with_xdem(xdem.coreg.LZD(), mask),
