@@ -9,18 +9,29 @@ import geopandas as gpd
 import numpy as np
 import open3d as o3d
 import xdem
+from scipy.interpolate import griddata
+from scipy.spatial import KDTree
 
 icp = o3d.pipelines.registration
 
 
+def gridded(points: np.ndarray) -> xdem.DEM:
+    """Linear heights on the reference's grid, without the long triangles that span the sea."""
+    rows, columns = np.mgrid[: dem.height, : dem.width]
+    cells = np.dstack(dem.transform * (columns + 0.5, rows + 0.5)) - points[0, :2]
+    plan = points[:, :2] - points[0, :2]
+    heights = griddata(plan, points[:, 2], cells)
+    heights[KDTree(plan).query(cells)[0] > dem.res[0]] = np.nan
+    return dem.copy(new_array=np.ma.masked_invalid(heights.astype("float32")))
+
+
 def with_xdem(method: xdem.coreg.Coreg, mask: np.ndarray | None) -> np.ndarray:
-    """Points against a DEM. Each step's matrix acts about its own centroid."""
-    few = old[np.random.default_rng(0).permutation(len(old))[:50_000]]
-    corner = dem.res[0] * np.array([-0.5, 0.5, 0])  # against points, xDEM puts a cell's height at its corner
-    points = gpd.GeoDataFrame({"z": few[:, 2]}, geometry=gpd.points_from_xy(*(few + corner).T[:2]), crs=dem.crs)
-    method.fit(dem, points, inlier_mask=mask, z_name="z", random_state=0)
+    """DEM against DEM. Each step's matrix acts about its own centroid, so the whole is read from moved points."""
+    method.fit(dem, old_dem, inlier_mask=mask, random_state=0)
+    few = old[:: len(old) // 1000]
+    points = gpd.GeoDataFrame({"z": few[:, 2]}, geometry=gpd.points_from_xy(*few.T[:2]), crs=dem.crs)
     moved = method.apply(points, z_name="z")
-    placed, centre = np.c_[moved.geometry.x, moved.geometry.y, moved["z"]] - corner, few.mean(axis=0)
+    placed, centre = np.c_[moved.geometry.x, moved.geometry.y, moved["z"]], few.mean(axis=0)
     fit = np.linalg.lstsq(np.c_[few - centre, np.ones(len(few))], placed, rcond=None)[0].T
     return np.r_[np.c_[fit[:, :3], fit[:, 3] - fit[:, :3] @ centre], [[0, 0, 0, 1]]]
 
@@ -65,7 +76,7 @@ warnings.simplefilter("ignore")
 o3d.utility.set_verbosity_level(o3d.utility.VerbosityLevel.Error)
 dem, folder = xdem.DEM(sys.argv[1]), Path(sys.argv[2])
 old, found = np.load(folder / "old.npy"), {}
-lost = sys.argv[3] == "lost"
+old_dem, lost = gridded(old), sys.argv[3] == "lost"
 tools = {
     "xDEM Nuth and Kääb": lambda mask: with_xdem(xdem.coreg.NuthKaab(), mask),
     "xDEM LZD": lambda mask: with_xdem(xdem.coreg.LZD(), mask),
