@@ -1,6 +1,6 @@
 """Speed and memory of the main job. Usage: scale.py FOLDER CASE... [--peers PYTHON]
 
-FOLDER keeps the generated inputs, about 3 GB. PYTHON is an interpreter that has xDEM.
+FOLDER keeps the generated inputs, about 5 GB. PYTHON is an interpreter that has xDEM.
 """
 
 import argparse
@@ -52,9 +52,11 @@ def decode() -> None:
 
 
 def workers() -> None:
-    epochs = inputs.clouds(options.folder, 2, 20)
-    one, two = (job(f"workers-{count}", epochs, workers=count) for count in (1, 2))
-    print(f"two workers are {one.seconds / two.seconds:.2f} times as fast as one")
+    """At two sizes, since the start and the report take as long with any number of workers."""
+    for tiles in 2, 6:
+        epochs = inputs.clouds(options.folder, tiles, 20)
+        one, two = (job(f"workers-{count}-{tiles}", epochs, workers=count) for count in (1, 2))
+        print(f"{50 * tiles} M points: two workers are {one.seconds / two.seconds:.2f} times as fast as one")
 
 
 def script() -> None:
