@@ -68,3 +68,8 @@ def test_a_row_of_units_is_heeded_and_a_failed_formula_is_no_comment(tmp_path):
     file.write_text(rows + "#DIV/0!,100,0,0\n")
     with pytest.raises(coastgrid.InputError, match="time is missing or no number"):
         list(read_returns(str(file)))
+
+
+def test_a_comment_below_the_header_gives_no_units(tmp_path):
+    (file := tmp_path / "returns.txt").write_text("time range azimuth elevation\n# not rad\n0.5 100 90 0\n")
+    np.testing.assert_allclose(next(read_returns(str(file))).vectors, [(0, 100, 0)], atol=1e-9)
