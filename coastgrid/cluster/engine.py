@@ -13,7 +13,7 @@ from coastgrid.errors import ClusterError, CoastgridError, InputError
 
 Result = TypeVar("Result")
 log = logging.getLogger("coastgrid")
-_BATCH = 6
+_BATCH = 6  # tasks that a local scheduler gets as one, at most
 _IN_FLIGHT = 500  # tasks that the scheduler knows at once, whatever the size of the job
 
 

@@ -16,7 +16,6 @@ from coastgrid.stages.job import Ground
 from coastgrid.stages.work import Task, Work
 from coastgrid.store.cube import Cube
 from coastgrid.store.records import key_of
-from coastgrid.surface.cells import kernel
 
 STAGE, SAMPLE_STAGE = "stable", "stable-sample"
 _SAMPLE = 4000  # patches an epoch
@@ -150,10 +149,10 @@ class _Patches:
     def against(self, partner: str, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The wanted patches that both cover, and for each x, y, median difference, its spread and the height."""
         chosen = np.flatnonzero(wanted)
-        own = _rows(self.heights, chosen)
+        own = self._rows(self.heights, chosen)
         if np.isnan(own).all():
             return chosen[:0], np.empty((0, 5))
-        differences = _rows(self.cube.read("elevation", partner, self.window), chosen)
+        differences = self._rows(self.cube.read("elevation", partner, self.window), chosen)
         np.subtract(own, differences, out=differences)
         offsets, count = patches.medians(differences)
         differences -= offsets[:, None]
@@ -166,14 +165,7 @@ class _Patches:
         """Whether a cell has a height, and lies in a chosen patch."""
         return chosen.reshape(self.shape).repeat(SIDE, axis=0).repeat(SIDE, axis=1) & np.isfinite(self.heights)
 
-
-@kernel
-def _rows(heights: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """The cells of each chosen patch."""
-    rows, across = np.empty((len(chosen), SIDE * SIDE), np.float32), heights.shape[1] // SIDE
-    for index, patch in enumerate(chosen):
-        top, left = patch // across * SIDE, patch % across * SIDE
-        for row in range(SIDE):
-            for column in range(SIDE):
-                rows[index, row * SIDE + column] = heights[top + row, left + column]
-    return rows
+    def _rows(self, heights: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        """A copy of the cells of each chosen patch."""
+        down, across = np.unravel_index(chosen, self.shape)
+        return heights.reshape(self.shape[0], SIDE, self.shape[1], SIDE)[down, :, across].reshape(-1, SIDE * SIDE)

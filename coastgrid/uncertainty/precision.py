@@ -102,8 +102,9 @@ def _variance(
         for i in range(7):
             for j in range(i + 1):
                 factor, one, other = covariance[i, j] * (1 if i == j else 2), rates[i], rates[j]
-                for column in range(len(x) if factor else 0):  # parameters that were held fixed have none
-                    total[column] += factor * one[column] * other[column]
+                if factor:  # parameters that were held fixed have none
+                    for column in range(len(x)):
+                        total[column] += factor * one[column] * other[column]
         for column in range(len(x)):
             if cells[row, column]:
                 variance[row, column] = total[column] if total[column] > 0 else 0
