@@ -7,9 +7,8 @@ import numpy as np
 
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.cells import pack, unpack
-from coastgrid.geometry.splines import spline_basis
+from coastgrid.geometry.splines import spline_at
 
-_POINTS_AT_ONCE = 100_000  # which bounds the memory, at sixteen weights a point
 TERMS = "1", "x", "y", "xx", "xy", "yy", "z"
 
 
@@ -30,14 +29,11 @@ class Correction:
     drift: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        offsets = np.zeros_like(points)
-        x, y, z = ((points - self.centre) / self.radius).T
+        has_spline = len(self.knots) > 0
+        offsets = spline_at(points, self.knot_spacing, self.knots, self.drift) if has_spline else np.zeros_like(points)
+        x, y, z = ((axis - middle) / self.radius for axis, middle in zip(points.T, self.centre, strict=True))
         one, cx, cy, cxx, cxy, cyy, cz = self.polynomial
-        offsets[:, 2] = one + x * (cx + cxx * x + cxy * y) + y * (cy + cyy * y) + cz * z
-        if len(self.knots):
-            for start in range(0, len(points), _POINTS_AT_ONCE):
-                part = slice(start, start + _POINTS_AT_ONCE)
-                offsets[part] += spline_basis(points[part], self.knot_spacing, self.knots) @ self.drift
+        offsets[:, 2] += one + x * (cx + cxx * x + cxy * y) + y * (cy + cyy * y) + cz * z
         return offsets
 
     @property

@@ -17,8 +17,8 @@ class MallocSetting(NamedTuple):
 
 # By default, malloc gives a tile's arrays back at once, and faulting them in again takes a third of all time.
 MALLOC = (
-    MallocSetting("MALLOC_TRIM_THRESHOLD_", -1, 256 << 20),
-    MallocSetting("MALLOC_MMAP_THRESHOLD_", -3, 32 << 20),
+    MallocSetting("MALLOC_TRIM_THRESHOLD_", -1, 1 << 30),
+    MallocSetting("MALLOC_MMAP_MAX_", -4, 0),
     MallocSetting("MALLOC_ARENA_MAX", -8, 1),
 )
 # New objects between two searches for cycles. At Python's 700, the searches take a fifth of the time of imports.

@@ -65,17 +65,9 @@ def marked_within(marked: np.ndarray, cells: int) -> np.ndarray:
 
 
 def _over_squares(combine: np.ufunc, values: np.ndarray, cells: int) -> np.ndarray:
-    """The edges are mirrored."""
-    return over_inner_squares(combine, np.pad(values, cells, "symmetric"), cells)
-
-
-def over_inner_squares(combine: np.ufunc, padded: np.ndarray, cells: int) -> np.ndarray:
-    """Combines the values within so many rows and columns of each cell that lies as far from the edges.
-
-    On small squares, this is several times as fast as SciPy's filters.
-    """
-    height = padded.shape[0] - 2 * cells
-    width = padded.shape[1] - 2 * cells
+    """The edges are mirrored. On small squares, this is several times as fast as SciPy's filters."""
+    height, width = values.shape
+    padded = np.pad(values, cells, "symmetric")
     rows = padded[:height].copy()
     for offset in range(1, 2 * cells + 1):
         combine(rows, padded[offset : offset + height], out=rows)

@@ -15,6 +15,7 @@ from coastgrid.geometry.compiled import kernel
 
 _BLOCK = 2  # cells; the tensor is gathered on a lattice this much coarser
 _WINDOW = 5  # blocks across which it is averaged
+_FEWEST_IN_WINDOW = (_BLOCK * _WINDOW) ** 2 / 4  # gradients
 # Roughness is scaled so that independent noise gives its standard deviation. No survey of natural ground is
 # better than 3 mm from one metre to the next.
 _STRAIGHT = 0.003  # metres along the smoothest direction
@@ -67,7 +68,7 @@ def find_invented(heights: np.ndarray) -> np.ndarray:
     along, across = _roughness(curvature)
     exact = (across < _PLANAR) | ((along < _STRAIGHT) & (along < _ONE_DIRECTION * across))
     rays = _rays_to_the_edge(heights, (along < _FAN_ROUGHNESS) & (along < _RAY_DIRECTION * across))
-    if (exact.sum() * _BLOCK**2 < _LEAST_CELLS and not rays.any()) or not _shows_noise(heights, curvature):
+    if (np.count_nonzero(exact) * _BLOCK**2 < _LEAST_CELLS and not rays.any()) or not _shows_noise(heights, curvature):
         return nothing
     cores = filters.grown(filters.shrunk(exact, _LEAST_HALF_WIDTH), _LEAST_HALF_WIDTH)
     cores &= ~filters.islands(cores, _LEAST_CELLS / _BLOCK**2)
@@ -92,7 +93,7 @@ def _rays_to_the_edge(heights: np.ndarray, straight: np.ndarray) -> np.ndarray:
     it either runs along the edge or crosses it in one place.
     """
     nothing = np.zeros(straight.shape, bool)
-    if straight.sum() < _LEAST_EDGE:
+    if np.count_nonzero(straight) < _LEAST_EDGE:
         return nothing
     blocks = filters.block_means(heights, _BLOCK, least_share=1)
     inside = np.pad(ndimage.binary_fill_holes(np.isfinite(blocks)), 1)
@@ -114,17 +115,47 @@ def _roughness(curvature: np.ndarray) -> _Roughness:
     margin = _WINDOW // 2
     blocks = np.zeros((4, height // _BLOCK + 2 * margin, width // _BLOCK + 2 * margin), np.float32)
     _tensor_sums(curvature, margin + 1, blocks)
-    count, xx, xy, yy = map(_window_sums, blocks)
-    count[count < (_BLOCK * _WINDOW) ** 2 / 4] = np.nan
-    mean = (xx + yy) / (2 * count)
-    half_difference = np.sqrt(np.square((xx - yy) / 2) + np.square(xy)) / count
-    along = np.sqrt(np.maximum(mean - half_difference, 0))
-    return _Roughness(along / _NOISE_GAIN, np.sqrt(mean + half_difference) / _NOISE_GAIN)
+    along, across = np.empty((2, height // _BLOCK, width // _BLOCK), np.float32)
+    _principal_roughness(blocks, along, across)
+    return _Roughness(along, across)
 
 
-def _window_sums(padded: np.ndarray) -> np.ndarray:
+@kernel
+def _principal_roughness(blocks: np.ndarray, along: np.ndarray, across: np.ndarray) -> None:
+    """The eigenvalues of the mean tensor in each window."""
+    height, width = along.shape
+    down = np.empty(blocks.shape[2], np.float32)
+    sums = np.empty((4, width), np.float32)
+    count, xx, xy, yy = sums[0], sums[1], sums[2], sums[3]
+    half = np.float32(1 / 2)
+    gain = np.float32(1 / _NOISE_GAIN)
+    for row in range(height):
+        for layer in range(4):
+            _window_sums(blocks[layer, row : row + _WINDOW], down, sums[layer])
+        least = along[row]
+        most = across[row]
+        for column in range(width):
+            share = np.float32(1) / count[column] if count[column] >= _FEWEST_IN_WINDOW else np.float32(np.nan)
+            mean = (xx[column] + yy[column]) * half * share
+            difference = (xx[column] - yy[column]) * half
+            radius = np.sqrt(difference * difference + xy[column] * xy[column]) * share
+            least[column] = np.sqrt(np.float32(0) if mean < radius else mean - radius) * gain
+            most[column] = np.sqrt(mean + radius) * gain
+
+
+@kernel
+def _window_sums(rows: np.ndarray, down: np.ndarray, sums: np.ndarray) -> None:
     """Not a running sum, whose rounding would carry a tree's roughness far into a facet."""
-    return filters.over_inner_squares(np.add, padded, _WINDOW // 2)
+    for column in range(len(down)):
+        total = np.float32(0)
+        for row in range(_WINDOW):
+            total += rows[row, column]
+        down[column] = total
+    for column in range(len(sums)):
+        total = np.float32(0)
+        for step in range(_WINDOW):
+            total += down[column + step]
+        sums[column] = total
 
 
 @kernel

@@ -27,7 +27,7 @@ ALL = frozenset(Cover)
 MEASURED = ALL - {Cover.WATER, Cover.INVENTED}
 SEDIMENT = frozenset({Cover.GROUND, Cover.SEABED})
 _PRECEDENCE = Cover.GROUND, Cover.SEABED, Cover.UNKNOWN, Cover.VEGETATION, Cover.STRUCTURE, Cover.INVENTED, Cover.WATER
-_OF_CHANGE = np.array([max(first, second, key=_PRECEDENCE.index) for first in Cover for second in Cover], np.uint8)
+OF_CHANGE = np.array([max(first, second, key=_PRECEDENCE.index) for first in Cover for second in Cover], np.uint8)
 
 
 def chosen_covers(choice: CoverChoice) -> frozenset[Cover]:
@@ -67,10 +67,14 @@ def cover_of_change(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
     >>> Cover(cover_of_change(np.uint8([Cover.GROUND]), np.uint8([Cover.VEGETATION]))[0]).name
     'VEGETATION'
     """
-    return _OF_CHANGE.take(earlier * np.uint8(len(Cover)) + later)
+    return OF_CHANGE.take(earlier * np.uint8(len(Cover)) + later)
 
 
 def is_among(codes: np.ndarray, covers: Iterable[Cover]) -> np.ndarray:
     """Which cells of a `cover` layer have one of these kinds."""
-    bits = np.uint8(sum(1 << cover for cover in covers))
-    return ((bits >> codes) & 1).view(bool)
+    return ((np.uint8(bits_of(covers)) >> codes) & 1).view(bool)
+
+
+def bits_of(covers: Iterable[Cover]) -> int:
+    """A set of kinds as compiled code takes it: the bit of each one's code is set."""
+    return sum(1 << cover for cover in covers)

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coastgrid.cover.kinds import NAMES, Cover, cover_of_change, is_among
+from coastgrid.cover.kinds import NAMES, OF_CHANGE, Cover, bits_of, is_among
 from coastgrid.geometry.compiled import kernel
 from coastgrid.uncertainty.epoch import Z95
+
+_WATER = int(Cover.WATER)  # a plain number, for numba
 
 
 class EpochCells(NamedTuple):
@@ -17,11 +19,6 @@ class EpochCells(NamedTuple):
     sigma: np.ndarray
     cover: np.ndarray
     water_level: np.ndarray  # where it was classified or stated
-
-    @property
-    def is_observed(self) -> np.ndarray:
-        """Classified water has no height, and yet it was seen."""
-        return np.isfinite(self.heights) | (self.cover == Cover.WATER.value)
 
     def part(self, cells: Any) -> "EpochCells":
         return EpochCells(*(layer[cells] for layer in self))
@@ -43,14 +40,12 @@ class CoverSums:
     @classmethod
     def of(cls, before: EpochCells, after: EpochCells, covers: frozenset[Cover], weights: np.ndarray) -> "CoverSums":
         """`weights` are the m² of each cell that belong to the area."""
-        change = after.heights - before.heights
-        counted = np.isfinite(change) & is_among(before.cover, covers) & is_among(after.cover, covers)
-        omitted = before.is_observed & after.is_observed & ~counted
         sums = np.zeros((len(Cover), 4))
-        _add_by_cover(cover_of_change(before.cover, after.cover), change, weights, counted, omitted, sums)
+        cells = map(np.ascontiguousarray, (before.heights, after.heights, before.cover, after.cover, weights))
+        _add_by_cover(*cells, bits_of(covers), sums)
         area, gain, loss, left_out = sums.T
-        taken = _least_moved(before, after, covers, weights, ~counted)
-        given = _least_moved(after, before, covers, weights, ~counted)
+        taken = _least_moved(before, after, covers, weights)
+        given = _least_moved(after, before, covers, weights)
         return cls(area, gain, loss, left_out, *taken, *given)
 
     def __add__(self, other: "CoverSums") -> "CoverSums":
@@ -79,25 +74,42 @@ class CoverSums:
 
 @kernel
 def _add_by_cover(
-    kinds: np.ndarray,
-    change: np.ndarray,
+    before: np.ndarray,
+    after: np.ndarray,
+    cover_before: np.ndarray,
+    cover_after: np.ndarray,
     weights: np.ndarray,
-    counted: np.ndarray,
-    omitted: np.ndarray,
+    counted: int,
     sums: np.ndarray,
 ) -> None:
     """A row of `sums` for each cover: the area, gain and loss that count, and the area that is left out."""
-    for row in range(kinds.shape[0]):
-        for column in range(kinds.shape[1]):
-            kind = kinds[row, column]
-            weight = weights[row, column]
-            if counted[row, column]:
-                volume = weight * change[row, column]
-                sums[kind, 0] += weight
-                sums[kind, 1] += (abs(volume) + volume) / 2
-                sums[kind, 2] += (abs(volume) - volume) / 2
-            elif omitted[row, column]:
-                sums[kind, 3] += weight
+    height, width = before.shape
+    for row in range(height):
+        start = 0
+        while start < width:  # a run of cells with the same two covers at a time
+            earlier = cover_before[row, start]
+            later = cover_after[row, start]
+            stop = start + 1
+            while stop < width and cover_before[row, stop] == earlier and cover_after[row, stop] == later:
+                stop += 1
+            area = moved = net = seen = 0.0
+            for column in range(np.uint64(start), np.uint64(stop)):
+                weight = weights[row, column]
+                old = before[row, column]
+                new = after[row, column]
+                # Classified water has no height, and yet it was seen.
+                seen += weight * (((old == old) | (earlier == _WATER)) & ((new == new) | (later == _WATER)))
+                if new - old == new - old:
+                    area += weight
+                    moved += abs(weight * (new - old))
+                    net += weight * (new - old)
+            kind = OF_CHANGE[earlier * len(sums) + later]
+            counts = counted >> earlier & counted >> later & 1
+            sums[kind, 0] += counts * area
+            sums[kind, 1] += counts * (moved + net) / 2
+            sums[kind, 2] += counts * (moved - net) / 2
+            sums[kind, 3] += seen - counts * area
+            start = stop
 
 
 def stands_above_water(dry: EpochCells, wet: EpochCells, covers: frozenset[Cover]) -> np.ndarray:
@@ -119,13 +131,13 @@ class _Moved(NamedTuple):
     volume: float  # m3
 
 
-def _least_moved(
-    dry: EpochCells, wet: EpochCells, covers: frozenset[Cover], weights: np.ndarray, uncounted: np.ndarray
-) -> _Moved:
+def _least_moved(dry: EpochCells, wet: EpochCells, covers: frozenset[Cover], weights: np.ndarray) -> _Moved:
     """The bed lies somewhere under the water, so at least what stood above the water's level has moved."""
-    cells = uncounted & (wet.cover == Cover.WATER.value)
+    cells = wet.cover == _WATER
     if not cells.any():
         return _Moved(0.0, 0.0)
+    if Cover.WATER in covers:
+        cells &= np.isnan(wet.heights)  # the others count as change
     dry = dry.part(cells)
     wet = wet.part(cells)
     areas = weights[cells] * stands_above_water(dry, wet, covers)

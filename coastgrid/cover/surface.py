@@ -56,11 +56,12 @@ def classify_surface(
     delivered = np.zeros(heights.shape, np.uint8) if own.delivered is None else own.delivered
     unclassified = np.isfinite(heights) & (delivered == Cover.UNKNOWN)
     invented = np.zeros(heights.shape, bool) if known.interpolated_here else find_invented(heights) & unclassified
+    measured = np.where(invented, np.nan, heights) if invented.any() else heights
 
     if known.bare_earth:
         cover = np.full(heights.shape, Cover.GROUND, np.uint8)
     else:
-        cover = find_objects(np.where(invented, np.nan, heights), cell_size)
+        cover = find_objects(measured, cell_size)
         if own.colour is not None:
             cover[own.colour == Colour.LEAF] = Cover.VEGETATION
     cover[invented] = Cover.INVENTED
@@ -69,7 +70,7 @@ def classify_surface(
         seeds = water.invented_water(heights, invented, cell_size)
         if seeds.any():
             cover[water.flooded(own, seeds, cell_size)] = Cover.WATER
-        patches = filters.block_means(np.where(unclassified & ~invented, heights, np.nan), PATCH)
+        patches = filters.block_means(np.where(unclassified, measured, np.nan) if delivered.any() else measured, PATCH)
         areas = levels.level_areas(patches, PATCH * cell_size)
         dates = others() if areas and known.tide is None else ()
         for area in areas:
@@ -81,7 +82,7 @@ def classify_surface(
                 cover[cells & (cover == Cover.GROUND)] = Cover.UNKNOWN
         if known.tide is not None:
             cover[water.below_tide(heights, known.tide, cell_size)] = Cover.WATER
-    return np.where(unclassified, cover, delivered)
+    return cover * unclassified + delivered  # the delivered cover of the unclassified cells is zero
 
 
 def unmeasured_cells(heights: np.ndarray, cell_size: float) -> np.ndarray:

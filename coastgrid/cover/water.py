@@ -23,8 +23,10 @@ _FLAT_LAND = 0.5  # metres between the quartiles of its heights
 def invented_water(heights: np.ndarray, invented: np.ndarray, cell_size: float) -> np.ndarray:
     """The invented cells that lie low and level below a shore. Matching fails on water, and software fills it in."""
     water = np.zeros(heights.shape, bool)
+    if not invented.any():
+        return water
     measured = filters.block_means(np.where(invented, np.nan, heights), PATCH)
-    if not invented.any() or np.isnan(measured).all():
+    if np.isnan(measured).all():
         return water
     low = invented & (heights < np.nanquantile(measured, 0.1) + _ABOVE_LOWEST_LAND)
     patches = filters.block_means(np.where(low, heights, np.nan), PATCH)

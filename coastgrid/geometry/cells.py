@@ -15,7 +15,7 @@ def cell_ids(xy: np.ndarray, size: float) -> np.ndarray:
     return pack(np.floor(xy[:, 0] / size), np.floor(xy[:, 1] / size))
 
 
-def pack(column: np.ndarray, row: np.ndarray) -> np.ndarray:
+def pack(column: np.ndarray | int, row: np.ndarray | int) -> np.ndarray:
     """Ids add like vectors: `id + pack(1, 0)` is the next cell to the east."""
     return (np.asarray(column, np.int64) << 32) + np.asarray(row, np.int64)
 
@@ -37,8 +37,8 @@ def look_up(ids: np.ndarray, values: np.ndarray, wanted: np.ndarray, missing: fl
     """The value of each wanted id."""
     if not len(ids):
         return np.full(np.shape(wanted), missing)
-    order = np.argsort(ids)
-    found = order[np.minimum(np.searchsorted(ids, wanted, sorter=order), len(ids) - 1)]
+    order = np.argsort(ids, kind="stable")
+    found = order[np.minimum(np.searchsorted(ids[order], wanted), len(ids) - 1)]
     return np.where(ids[found] == wanted, values[found], missing)
 
 

@@ -64,6 +64,11 @@ class Grid:
         grown = self.width + 2 * cells, self.height + 2 * cells
         return Grid(self.resolution, self.west - cells, self.north + cells, *grown)
 
+    def around(self, rows: np.ndarray, columns: np.ndarray) -> "Grid":
+        """The smallest window that holds these cells of this one."""
+        size = int(np.ptp(columns)) + 1, int(np.ptp(rows)) + 1
+        return Grid(self.resolution, self.west + int(columns.min()), self.north - int(rows.min()), *size)
+
     def overlap(self, other: "Grid") -> "Grid | None":
         west = max(self.west, other.west)
         north = min(self.north, other.north)

@@ -1,16 +1,18 @@
 """Cubic B-splines on the map, with knots on multiples of a spacing. Only the knots that are needed are kept."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
 from coastgrid.geometry.cells import look_up, pack
+from coastgrid.geometry.compiled import inlined, kernel
 
 
 def cubic_weights(places: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
     """Along one axis: the knot before each place, and the weights of the four knots from the one before that."""
     first, t = np.divmod(places / spacing, 1)
-    weights = [(1 - t) ** 3, 3 * t**3 - 6 * t**2 + 4, -3 * t**3 + 3 * t**2 + 3 * t + 1, t**3]
-    return first.astype(np.int64), np.stack(weights, axis=-1) / 6
+    return first.astype(np.int64), np.stack(_weights.py_func(t), axis=-1) / 6
 
 
 def spline_weights(points: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
@@ -26,6 +28,53 @@ def spline_basis(points: np.ndarray, spacing: float, knots: np.ndarray) -> spars
     columns = look_up(knots, np.arange(len(knots)), ids, -1)
     entries = np.where(columns < 0, 0, weights).ravel(), np.maximum(columns, 0).ravel(), np.arange(len(points) + 1) * 16
     return sparse.csr_array(entries, shape=(len(points), len(knots)))
+
+
+def spline_at(points: np.ndarray, spacing: float, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """`spline_basis(points, spacing, knots) @ values`, for three values at each knot, without that matrix."""
+    order = np.argsort(knots, kind="stable")
+    result = np.zeros((len(points), 3))
+    _evaluate(np.ascontiguousarray(points, float), float(spacing), knots[order], values[order].astype(float), result)
+    return result
+
+
+@kernel
+def _evaluate(points: np.ndarray, spacing: float, knots: np.ndarray, values: np.ndarray, result: np.ndarray) -> None:
+    around = np.zeros((4, 4, 3))  # the values at the sixteen knots, which mostly serve the next point too
+    column = row = np.nan
+    for point in range(len(points)):
+        x = points[point, 0] / spacing
+        y = points[point, 1] / spacing
+        if not np.isfinite(x + y):
+            result[point] = np.nan
+            continue
+        if np.floor(x) != column or np.floor(y) != row:
+            column = np.floor(x)
+            row = np.floor(y)
+            for i in range(4):
+                for j in range(4):
+                    knot = ((int(column) + i - 1) << 32) + int(row) + j - 1
+                    found = min(np.searchsorted(knots, knot), len(knots) - 1)
+                    for axis in range(3):
+                        around[i, j, axis] = values[found, axis] if knots[found] == knot else 0.0
+        across = _weights(x - column)
+        along = _weights(y - row)
+        east = north = up = 0.0
+        for i in range(4):
+            for j in range(4):
+                weight = across[i] * along[j] * (1 / 36)
+                east += weight * around[i, j, 0]
+                north += weight * around[i, j, 1]
+                up += weight * around[i, j, 2]
+        result[point, 0] = east
+        result[point, 1] = north
+        result[point, 2] = up
+
+
+@inlined
+def _weights(t: Any) -> tuple:
+    """Six times those of four knots, at a share `t` of the way from the second to the third."""
+    return (1 - t) * (1 - t) * (1 - t), (3 * t - 6) * t * t + 4, ((3 - 3 * t) * t + 3) * t + 1, t * t * t
 
 
 def axis_basis(places: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:

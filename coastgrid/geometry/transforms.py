@@ -17,7 +17,8 @@ class Parameters(NamedTuple):
 
 def apply(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
     moved = points @ matrix[:3, :3].T
-    moved += matrix[:3, 3]
+    for axis in range(3):  # NumPy is slow on rows of three
+        moved[..., axis] += matrix[axis, 3]
     return moved
 
 

@@ -4,11 +4,12 @@ import io
 
 import numpy as np
 import zarr
+from zarr.buffer import default_buffer_prototype
 from zarr.codecs import BloscCodec
 
 from coastgrid.errors import StoreError
 from coastgrid.store.workspace import Workspace
-from coastgrid.store.zarr_store import declare_array, zarr_path
+from coastgrid.store.zarr_store import zarr_path
 
 _CHUNK = 1024  # pixels along a side
 
@@ -35,8 +36,13 @@ def write_scan(workspace: Workspace, slot: str, scan: np.ndarray) -> None:
     """In chunks, because a window of a JPEG or a striped TIFF costs as much as the whole."""
     chunks = _CHUNK, _CHUNK, *scan.shape[2:]
     packing = BloscCodec(cname="lz4", shuffle="noshuffle")
-    name = f"work/scans/{slot}"
-    declare_array(workspace, name, shape=scan.shape, dtype=scan.dtype, chunks=chunks, compressors=packing)[...] = scan
+    path = zarr_path(workspace, f"work/scans/{slot}")
+    # Zarr's own overwriting would first list and delete the chunks.
+    metadata = zarr.create_array({}, shape=scan.shape, dtype=scan.dtype, chunks=chunks, compressors=packing).metadata
+    workspace.write(
+        f"{path.path}/zarr.json", metadata.to_buffer_dict(default_buffer_prototype())["zarr.json"].to_bytes()
+    )
+    zarr.open_array(path, mode="r+")[...] = scan
 
 
 def read_scan(workspace: Workspace, slot: str, rows: slice = slice(None), columns: slice = slice(None)) -> np.ndarray:

@@ -1,9 +1,10 @@
 """One survey in the store, read window by window wherever it is placed."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,14 @@ from coastgrid.surface.survey_lines import SurveyLines
 
 EVERYWHERE = Bounds(-np.inf, -np.inf, np.inf, np.inf)
 DELIVERED = "delivered"  # an attribute of (n, 3): where strips overlap, a placed point does not show which moved it
+
+
+class _Thinning(NamedTuple):
+    share: float  # of the points that are kept
+    side: int  # if above 1, a DEM gives the means of so many cells each way instead
+
+
+_ALL = _Thinning(1.0, 1)
 
 
 @dataclass(frozen=True)
@@ -133,19 +142,25 @@ class Survey:
         """Points fit for matching, thinned to about the spacing as they are read."""
         return self.grouped_sample(bounds, spacing, Grouping())[0]
 
-    def grouped_sample(self, bounds: Bounds, spacing: float, grouping: Grouping) -> tuple[np.ndarray, np.ndarray]:
+    def grouped_sample(
+        self, bounds: Bounds, spacing: float, grouping: Grouping, averaged: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The same, and the strip or file of each point."""
         xyz = [np.empty((0, 3))]
         groups = [np.empty(0, np.int64)]
-        for source, points in self.thinned(bounds, spacing):
-            solid = sampling.solid(points)
-            xyz.append(points.xyz.compress(solid, axis=0))
-            groups.append(grouping.of(points, source)[solid])
+        for source, points in self.thinned(bounds, spacing, averaged):
+            solid = points[np.flatnonzero(sampling.solid(points))] if points.attributes else points
+            xyz.append(solid.xyz)
+            groups.append(grouping.of(solid, source))
         return np.concatenate(xyz), np.concatenate(groups)
 
-    def thinned(self, bounds: Bounds, spacing: float) -> Iterator[tuple[str, Points]]:
-        """Pieces of its points at about the spacing, each with the file that it came from."""
-        return self._chunks(bounds, min(1.0, (self.placed_spacing / spacing) ** 2) if spacing else 1.0)
+    def thinned(self, bounds: Bounds, spacing: float, averaged: bool = False) -> Iterator[tuple[str, Points]]:
+        """Pieces of its points at about the spacing, each with the file that it came from.
+
+        They are a random choice. If `averaged`, a DEM gives the means of squares of its cells instead.
+        """
+        ratio = max(1.0, spacing / self.placed_spacing)
+        return self._chunks(bounds, _Thinning(ratio**-2, math.ceil(round(ratio, 2)) if averaged else 1))
 
     def rasters(self, bounds: Bounds) -> Iterator[tuple[Fragment, Raster]]:
         """The DEM pieces as stored, cut to the bounds with a few cells to spare."""
@@ -155,9 +170,11 @@ class Survey:
                 if raster.heights.size:
                     yield fragment, raster
 
-    def _chunks(self, bounds: Bounds, share: float = 1.0, with_delivered: bool = False) -> Iterator[tuple[str, Points]]:
+    def _chunks(
+        self, bounds: Bounds, thinning: _Thinning = _ALL, with_delivered: bool = False
+    ) -> Iterator[tuple[str, Points]]:
         placement = self.placement.near(bounds)
-        for source, points in self._delivered(bounds, share):
+        for source, points in self._delivered(bounds, thinning):
             if self.exclusions:
                 points = self.exclusions.measured(points)
             attributes = points.attributes | ({DELIVERED: points.xyz} if with_delivered else {})
@@ -168,7 +185,9 @@ class Survey:
             if inside.any():
                 yield source, placed if inside.all() else placed[np.flatnonzero(inside)]
 
-    def _delivered(self, bounds: Bounds, share: float) -> Iterator[tuple[str, Points]]:
+    def _delivered(self, bounds: Bounds, thinning: _Thinning) -> Iterator[tuple[str, Points]]:
+        share, side = thinning
+
         def wanted(delivered: np.ndarray) -> np.ndarray:
             return boxes.touching(self.placement.boxes(delivered), bounds)
 
@@ -179,8 +198,11 @@ class Survey:
             for points in stored.read_points(self.workspace, fragment, wanted, chosen if share < 1 else None):
                 yield fragment.source, points
         for fragment, raster in self.rasters(bounds):
-            cells = np.flatnonzero(np.isfinite(raster.heights))
-            xyz = resample.cell_points(raster, cells[chosen(len(cells))] if share < 1 else cells)
+            if side > 1:
+                xyz = resample.block_points(raster, side)
+            else:
+                cells = np.flatnonzero(np.isfinite(raster.heights))
+                xyz = resample.cell_points(raster, cells[chosen(len(cells))] if share < 1 else cells)
             if raster.crs:
                 xyz[:, 0], xyz[:, 1] = transformer(raster.crs, self.crs).transform(xyz[:, 0], xyz[:, 1])
             yield fragment.source, Points(xyz)

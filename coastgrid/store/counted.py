@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from coastgrid.cover.kinds import ALL, Cover, is_among
+from coastgrid.cover.kinds import ALL, Cover, bits_of, is_among
 from coastgrid.cover.sums import EpochCells
+from coastgrid.geometry.compiled import kernel
 from coastgrid.geometry.grid import Grid
 from coastgrid.store.cube import Cube, Place
 
@@ -27,7 +28,7 @@ class CountedCube(Cube):
     def read(self, layer: str, label: str, window: Grid) -> np.ndarray:
         values = self.whole.read(layer, label, window)
         if layer == "elevation":
-            values[~is_among(self.whole.read("cover", label, window), self.covers)] = np.nan
+            _blank(values.reshape(-1), self.whole.read("cover", label, window).ravel(), bits_of(self.covers))
         return values
 
     def chunks(self, layer: str, label: str, wanted: Iterable[Place]) -> Iterator[tuple[Place, np.ndarray]]:
@@ -37,6 +38,12 @@ class CountedCube(Cube):
             if codes is not None:
                 chunk[~is_among(codes.get(place, np.zeros(chunk.shape, np.uint8)), self.covers)] = np.nan
             yield place, chunk
+
+
+@kernel
+def _blank(heights: np.ndarray, codes: np.ndarray, counted: int) -> None:
+    for cell in range(len(heights)):
+        heights[cell] = heights[cell] if counted >> codes[cell] & 1 else np.float32(np.nan)
 
 
 def counting(cube: Cube, covers: frozenset[Cover]) -> Cube:

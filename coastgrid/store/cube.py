@@ -10,7 +10,6 @@ from itertools import product
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import zarr
 
 from coastgrid.cover.colour import Colour
 from coastgrid.cover.kinds import NAMES
@@ -22,13 +21,14 @@ from coastgrid.geometry.grid import Grid
 from coastgrid.geometry.tiles import Tile
 from coastgrid.store import shards
 from coastgrid.store.layout import Layout
+from coastgrid.store.metadata import declare_array, write_array
 from coastgrid.store.records import key_of
 from coastgrid.store.workspace import Workspace
-from coastgrid.store.zarr_store import declare_array
 from coastgrid.version import FORMAT
 
 NAME = "cube.zarr"
 COORDINATES = "time", "x", "y", "spatial_ref"
+_DIMENSIONS = "time", "y", "x"
 Place = tuple[int, int]
 _SECONDS_TRUSTED = 1.0  # between checks in the course of one question, where each costs a request to a server
 
@@ -138,22 +138,15 @@ class Cube:
         self._coordinate("time", days, units="days since 1970-01-01", calendar="proleptic_gregorian")
         for axis, values in zip("xy", self.cell_centres(), strict=True):
             self._coordinate(axis, values, units="m", axis=axis.upper(), standard_name=f"projection_{axis}_coordinate")
-        mapping = cf.grid_mapping(layout.crs)
-        self._declare("spatial_ref", shape=(), dtype="int8", attributes=mapping)
-        shard = layout.tile_grid(Tile(0, 0)).shape
+        declare_array(self.workspace, f"{self.name}/spatial_ref", (), "int8", cf.grid_mapping(layout.crs), ())
+        shape = len(days), *layout.grid.shape
+        chunk = 1, *layout.chunk
+        shard = 1, *layout.tile_grid(Tile(0, 0)).shape
         for name in layers:
             layer = LAYERS[name]
-            self._declare(
-                name,
-                shape=(len(days), *layout.grid.shape),
-                dtype=layer.dtype,
-                fill_value=layer.fill,
-                shards=(1, *shard),
-                chunks=(1, *layout.chunk),
-                compressors=shards.CODECS,
-                dimension_names=["time", "y", "x"],
-                attributes=layer.attributes | {"grid_mapping": "spatial_ref", "coordinates": "spatial_ref"},
-            )
+            described = layer.attributes | {"grid_mapping": "spatial_ref", "coordinates": "spatial_ref"}
+            path = f"{self.name}/{name}"
+            declare_array(self.workspace, path, shape, layer.dtype, described, chunk, shard, layer.fill, _DIMENSIONS)
 
     def cell_centres(self) -> tuple[np.ndarray, np.ndarray]:
         return self.layout.grid.x, self.layout.grid.y
@@ -196,9 +189,8 @@ class Cube:
                 range(rows.start // high, -(-rows.stop // high)), range(columns.start // wide, -(-columns.stop // wide))
             )
             for (down, across), chunk in self.chunks(layer, label, wanted):
-                own = Grid(grid.resolution, grid.west + across * wide, grid.north - down * high, wide, high)
-                part = own.overlap(window) or own
-                values[window.slices(part)] = chunk[own.slices(part)]
+                top = down * high - (grid.north - window.north)
+                shards.paste(chunk, values, top, across * wide - (window.west - grid.west))
         return values
 
     def chunks(self, layer: str, label: str, wanted: Iterable[Place]) -> Iterator[tuple[Place, np.ndarray]]:
@@ -261,15 +253,8 @@ class Cube:
         is_needed = layer in ("elevation", "sigma") or (layer == "cover" and self.finished and self.has_cover)
         return self.finished and is_needed and tile in self.tiles.get(label, ())
 
-    def _declare(self, name: str, **specification: Any) -> zarr.Array:
-        return declare_array(self.workspace, f"{self.name}/{name}", **specification)
-
     def _coordinate(self, name: str, values: np.ndarray, **attributes: Any) -> None:
-        shape = values.shape
-        array = self._declare(
-            name, shape=shape, chunks=shape, dtype=values.dtype, dimension_names=[name], attributes=attributes
-        )
-        array[:] = values
+        write_array(self.workspace, f"{self.name}/{name}", values, attributes, [name])
 
     def _write_state(self, state: dict[str, Any]) -> None:
         # Plain xarray finds its variables in the consolidated metadata, so an unfinished cube shows none.

@@ -19,8 +19,8 @@ from coastgrid.geometry.points import ATTRIBUTES, NOISE, Points
 from coastgrid.geometry.raster import Raster
 from coastgrid.store import shards
 from coastgrid.store.integrity import journal
+from coastgrid.store.metadata import declare_array, write_array
 from coastgrid.store.workspace import Workspace
-from coastgrid.store.zarr_store import declare_array
 from coastgrid.version import FORMAT
 
 NAME = "tiles.zarr"
@@ -86,8 +86,9 @@ def write_points(workspace: Workspace, path: str, points: Points, source: str, s
         return table
 
     described = {"rows": ["x", "y", "z", *names], "origin": origin.tolist(), "step": steps.tolist()}
-    layout = {"chunks": table.shape, "shards": (len(table), length * len(boxes))}
-    _declare(workspace, path, (len(table), len(points)), table.dtype, described | {"boxes": boxes.tolist()}, **layout)
+    described["boxes"] = boxes.tolist()
+    shard = len(table), length * len(boxes)
+    declare_array(workspace, path, (len(table), len(points)), table.dtype, described, table.shape, shard)
     workspace.write(f"{path}/c/0/0", shards.packed_shard(map(chunk, range(0, len(points), length))))
     box = *boxes[:, :3].min(axis=0).tolist(), *boxes[:, 3:].max(axis=0).tolist()
     usable = ((points.attribute("withheld") == 0) & ~points.in_classes(*NOISE)).any()
@@ -149,15 +150,13 @@ def write_raster(workspace: Workspace, path: str, raster: Raster, bounds: Bounds
         heights, [(0, -side % each) for side, each in zip(heights.shape, chunk, strict=True)], constant_values=np.nan
     )
     described = {"affine": list(raster.affine)[:6], "crs": raster.crs}
-    _declare(
-        workspace, path, heights.shape, heights.dtype, described, chunks=chunk, shards=whole.shape, fill_value=np.nan
-    )
+    declare_array(workspace, path, heights.shape, heights.dtype, described, chunk, whole.shape, np.nan)
     parts = (
         part for band in np.split(whole, len(whole) // chunk[0]) for part in np.hsplit(band, band.shape[1] // chunk[1])
     )
     workspace.write(f"{path}/c/0/0", shards.packed_shard(None if np.isnan(part).all() else part for part in parts))
     box = *bounds[:2], float(np.nanmin(heights)), *bounds[2:], float(np.nanmax(heights))
-    return Fragment(path, box, int(np.isfinite(heights).sum()), source, is_raster=True)
+    return Fragment(path, box, int(np.count_nonzero(np.isfinite(heights))), source, is_raster=True)
 
 
 def read_raster(workspace: Workspace, fragment: Fragment, window: Window | None = None) -> Raster:
@@ -171,24 +170,18 @@ def read_raster(workspace: Workspace, fragment: Fragment, window: Window | None 
     ).tolist()
     rows = range(top // high, -(-bottom // high))
     columns = range(left // wide, -(-right // wide))
-    heights = np.full((len(rows) * high, len(columns) * wide), np.nan, np.float32)
+    heights = np.full((bottom - top, right - left), np.nan, np.float32)
     across = -(-width // wide)
     wanted = [row * across + column for row in rows for column in columns]
     count = across * -(-height // high)
     for number, chunk in _chunks(workspace, fragment, count, wanted, "f4", (high, wide)):
-        heights[(number // across - rows.start) * high :, (number % across - columns.start) * wide :][:high, :wide] = (
-            chunk
-        )
-    heights = heights[top % high :, left % wide :][: bottom - top, : right - left]
-    return Raster(np.ascontiguousarray(heights), grid.affine @ Affine.translation(left, top), grid.crs)
+        shards.paste(chunk, heights, number // across * high - top, number % across * wide - left)
+    return Raster(heights, grid.affine @ Affine.translation(left, top), grid.crs)
 
 
 def write_table(workspace: Workspace, path: str, table: np.ndarray, columns: str, **attributes: Any) -> None:
     """A plain array of one chunk, such as keypoints."""
-    attributes["columns"] = columns
-    _declare(workspace, path, table.shape, table.dtype, attributes, chunks=[max(1, n) for n in table.shape])
-    if table.size:
-        workspace.write(f"{path}/c/0/0", shards.packed_chunk(table))
+    write_array(workspace, path, table, attributes | {"columns": columns})
 
 
 def read_table(workspace: Workspace, path: str) -> np.ndarray:
@@ -202,12 +195,6 @@ def read_table(workspace: Workspace, path: str) -> np.ndarray:
     if content is None:
         raise workspace.damaged(name, "missing")
     return shards.unpacked_chunk(workspace, name, content, dtype, shape)
-
-
-def _declare(
-    workspace: Workspace, path: str, shape: tuple, dtype: Any, attributes: dict[str, Any], **layout: Any
-) -> None:
-    declare_array(workspace, path, shape=shape, dtype=dtype, compressors=shards.CODECS, attributes=attributes, **layout)
 
 
 def _chunks(

@@ -83,7 +83,7 @@ class Level(Cube):
 
     def _must_have(self, layer: str, label: str, tile: Tile) -> bool:
         self._check_unchanged()
-        if layer not in ("elevation", "sigma"):
+        if layer not in ("elevation", "sigma") or not self._cube.finished:
             return False
         return any(self._tile_of(self.shard_of(own)) == tile for own in self._cube.tiles.get(label, ()))
 
@@ -147,6 +147,10 @@ def read_thinned(source: Cube, layer: str, label: str, window: Grid) -> np.ndarr
         fine = replace(piece, resolution=source.layout.grid.resolution)
         values[window.slices(fine.thinned(step))] = fine.thin(source.read(layer, label, fine), step)
     return values
+
+
+def is_level_shard(name: str) -> bool:
+    return is_own(name) and re.search(r"/c/\d+/\d+/\d+$", name) is not None
 
 
 def is_own(name: str) -> bool:

@@ -70,6 +70,13 @@ class Records:
         records = self._read(wanted).items()
         return {slot: record["result"] for slot, record in records if lasting or record["revision"] == self.revision}
 
+    def result(self, slot: str, key: str) -> Any:
+        """That of a task which is known to be done."""
+        record = read_record(self.workspace, self._name(slot, key))
+        if record is None:
+            raise self.workspace.damaged(self._name(slot, key), "missing")
+        return record["result"]
+
     def revisions(self, wanted: dict[str, str]) -> dict[str, int]:
         """The revision that made each result, for slots and keys."""
         return {slot: record["revision"] for slot, record in self._read(wanted).items()}

@@ -8,6 +8,7 @@ repeated, so the next run finishes a move that a crash interrupted.
 from typing import Any
 
 from coastgrid.geometry.tiles import Tile
+from coastgrid.store import overviews
 from coastgrid.store.cube import LAYERS, Cube, shard_index, stored_shards
 from coastgrid.store.layout import Layout
 from coastgrid.store.records import FOLDER, place_of, read_record
@@ -15,7 +16,7 @@ from coastgrid.store.workspace import Workspace
 
 LAYOUT = f"{FOLDER}/layout.json"  # of the shards that are in the store, whether the cube is finished or not
 PLAN = f"{FOLDER}/relayout.json"
-STEPS = "grid", "evidence", "cover", "stable", "difference"  # that write shards
+STEPS = "grid", "evidence", "cover", "stable", "difference", "overviews"  # that write shards
 _ASIDE = ".moving"
 
 
@@ -45,8 +46,9 @@ def lay_out(workspace: Workspace, layout: Layout) -> None:
             else:
                 moves |= places
                 rewritten[name] = record | {"files": {places[old]: each for old, each in record["files"].items()}}
-    workspace.delete(*forgotten)
-    workspace.delete(*(stored_shards(workspace, LAYERS) - kept - moves.keys()))
+    workspace.delete(*forgotten, overviews.STATE)
+    stored = stored_shards(workspace, LAYERS) | set(filter(overviews.is_level_shard, workspace.names(overviews.NAME)))
+    workspace.delete(*(stored - kept - moves.keys()))
     plan = {"layout": layout.to_json(), "moves": moves, "records": rewritten, "set_aside": False}
     workspace.write_json(PLAN, plan)
     finish(workspace)
@@ -80,6 +82,10 @@ def _new_places(
         return None
     places = {}
     for old in record["files"]:
+        if overviews.is_level_shard(old) and before.corner == layout.corner:
+            array, _, down, across = old.rsplit("/", 3)
+            places[old] = f"{array}/{layout.index(label)}/{down}/{across}"
+            continue
         index = shard_index(old)
         if index is None or index.time != before.index(label):
             return None

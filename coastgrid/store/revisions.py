@@ -5,11 +5,11 @@ FIRST = 1  # that of results which state none, as in format 1
 REVISIONS = {
     "reconstruct": 1,
     "ingest": 2,
-    "register": 3,
+    "register": 4,
     "grid": 2,
     "cover": 4,
-    "stable": 2,
-    "errors": 4,
+    "stable": 3,
+    "errors": 5,
     "overviews": 2,
     "report": 2,
 }

@@ -10,11 +10,10 @@ from typing import Any
 import google_crc32c
 import numpy as np
 from numcodecs import blosc
-from zarr.codecs import BloscCodec, Crc32cCodec
 
 from coastgrid.store.workspace import Workspace
 
-CODECS = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()
+blosc.use_threads = False  # the tasks are the parallelism
 _ABSENT = 2**64 - 1  # the offset and length, in a shard's index, of a chunk without data
 _GAP = 1 << 16  # bytes between two chunks that are cheaper to read than to skip
 _MOST = 1 << 24  # bytes in one request
@@ -44,8 +43,10 @@ def empty_shard(count: int) -> bytes:
 
 def unpacked_chunk(workspace: Workspace, name: str, content: Any, dtype: Any, shape: Sequence[int]) -> np.ndarray:
     chunk = np.empty(shape, np.dtype(dtype).newbyteorder("<"))
-    with workspace.decoding(name):
+    try:
         blosc.decompress(_opened(workspace, name, content), chunk)
+    except (ValueError, RuntimeError) as error:
+        raise workspace.damaged(name) from error
     return chunk
 
 
@@ -79,6 +80,13 @@ def read_chunks(
         content = memoryview(workspace.view(name, (first, run[-1][0] + run[-1][1])) or b"")
         for start, length, number in run:
             yield number, unpacked_chunk(workspace, name, content[start - first :][:length], dtype, shape)
+
+
+def paste(chunk: np.ndarray, window: np.ndarray, row: int, column: int) -> None:
+    """Copies what the window reaches of a chunk, whose first cell lies at that row and column of the window."""
+    source = chunk[max(-row, 0) :, max(-column, 0) :]
+    target = window[max(row, 0) :, max(column, 0) :][: source.shape[0], : source.shape[1]]
+    target[:] = source[: target.shape[0], : target.shape[1]]
 
 
 def _index(workspace: Workspace, name: str, count: int) -> np.ndarray | None:

@@ -4,9 +4,7 @@ import asyncio
 from collections.abc import Callable
 from typing import Any, Self
 
-from zarr import Array, AsyncArray, create_array
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Store
-from zarr.buffer import default_buffer_prototype
 from zarr.core.buffer import Buffer, BufferPrototype
 from zarr.storage import ObjectStore, StorePath, WrapperStore
 
@@ -61,13 +59,6 @@ class GuardedStore(WrapperStore[Store]):
 
 def zarr_path(workspace: Workspace, name: str) -> StorePath:
     return StorePath(ZarrStore(workspace), name)
-
-
-def declare_array(workspace: Workspace, name: str, **specification: Any) -> Array:
-    """Write an array's metadata. Unlike `zarr.create_array` this keeps its chunks, so it can be repeated."""
-    metadata = create_array({}, **specification).metadata
-    workspace.write(f"{name}/zarr.json", metadata.to_buffer_dict(default_buffer_prototype())["zarr.json"].to_bytes())
-    return Array(AsyncArray(metadata, zarr_path(workspace, name)))
 
 
 def _span(request: ByteRequest | None) -> Span:

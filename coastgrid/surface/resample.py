@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Sequence
 
-import numba
 import numpy as np
 from affine import Affine
 
-from coastgrid.geometry.compiled import kernel
+from coastgrid.geometry.compiled import inlined, kernel
 from coastgrid.geometry.grid import Grid
 from coastgrid.geometry.raster import Raster, applied
 
 Heights = Callable[[np.ndarray, np.ndarray], np.ndarray]  # at x, y
 _SAME_LATTICE = 1e-3  # of a cell
+_NUDGE = 1e-7  # of a cell; it assigns a place on a cell's edge the same way in every window
+_CELLS_IN_CACHE = 30_000
 
 
 def mosaics(rasters: Sequence[Raster]) -> list[Raster]:
@@ -64,7 +65,24 @@ def cut_out(raster: Raster, grid: Grid) -> np.ndarray | None:
 
 def heights_at(raster: Raster, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Bilinear heights at places in the raster's CRS. A place has a height if the cell that it is in has one."""
-    return _bilinear(raster.heights, raster.own_longitudes(x), y, np.array(list(~raster.affine)[:6]))
+    return moved_heights_at(raster, np.eye(4), 0.0, 1, raster.own_longitudes(x), y)
+
+
+def moved_heights_at(
+    raster: Raster, inverse: np.ndarray, level: float, rounds: int, x: np.ndarray, y: np.ndarray
+) -> np.ndarray:
+    """As `heights_at`, of the raster after a movement whose `inverse` is given as a 4x4 matrix.
+
+    Under a tilt, the place to look up depends on the height that is sought. So many `rounds` of Newton's method find
+    both, from a first `level`.
+    """
+    heights = np.full(len(x), level)
+    places = np.ascontiguousarray(x, float), np.ascontiguousarray(y, float)
+    matrix = tuple(map(float, inverse[:3].ravel()))
+    to_cells = tuple(map(float, (~raster.affine)[:6]))
+    for remaining in reversed(range(rounds)):
+        _step_to_surface(raster.heights, *places, matrix, to_cells, not remaining, heights)
+    return heights
 
 
 def cell_points(raster: Raster, cells: np.ndarray) -> np.ndarray:
@@ -74,12 +92,27 @@ def cell_points(raster: Raster, cells: np.ndarray) -> np.ndarray:
     return points
 
 
+def block_points(raster: Raster, side: int) -> np.ndarray:
+    """As `cell_points`, of the centroids of the cells with data in each square of `side` cells."""
+    height, width = raster.heights.shape
+    points = np.empty((-(-height // side) * -(-width // side), 3))
+    return points[: _block_points(raster.heights, side, np.array(list(raster.affine)[:6]), points)]
+
+
 def cell_means(heights: Heights, grid: Grid, samples: int) -> np.ndarray:
     """The mean of `samples` x `samples` heights in each cell.
 
     Samples count in opposite pairs, so that a cell that is partly empty keeps the height of its centre.
     """
-    x, y = (axis.ravel() for axis in np.meshgrid(grid.x, grid.y))
+    means = np.empty(grid.shape, np.float32)
+    for band in grid.blocks(max(1, _CELLS_IN_CACHE // grid.width), grid.width):
+        means[grid.slices(band)] = _band_means(heights, band, samples).reshape(band.shape)
+    return means
+
+
+def _band_means(heights: Heights, grid: Grid, samples: int) -> np.ndarray:
+    x = np.tile(grid.x, grid.height)
+    y = grid.y.repeat(grid.width)
     centre = heights(x, y)
     if samples > 1:
         steps = ((np.arange(samples) + 0.5) / samples - 0.5) * grid.resolution
@@ -91,7 +124,7 @@ def cell_means(heights: Heights, grid: Grid, samples: int) -> np.ndarray:
             count += 2 * np.isfinite(pair)
             total += np.nan_to_num(pair)
         centre = np.where(count > 0, total / np.maximum(count, 1), centre)
-    return centre.reshape(grid.shape).astype(np.float32)
+    return centre
 
 
 @kernel
@@ -106,37 +139,93 @@ def _cell_points(heights: np.ndarray, cells: np.ndarray, affine: np.ndarray, poi
         points[point, 2] = heights[row, column]
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@kernel
+def _block_points(heights: np.ndarray, side: int, affine: np.ndarray, points: np.ndarray) -> int:
+    height, width = heights.shape
+    sums = np.empty((3, width))  # down each column of a block: its cells with data, their rows and their heights
+    filled = 0
+    for top in range(0, height, side):
+        sums[:] = 0
+        for row in range(top, min(top + side, height)):
+            line = heights[row]
+            for column in range(width):
+                is_known = line[column] == line[column]
+                sums[0, column] += is_known
+                sums[1, column] += is_known * (row + 0.5)
+                sums[2, column] += line[column] if is_known else np.float32(0)
+        for left in range(0, width, side):
+            count = u = v = z = 0.0
+            for column in range(np.uint64(left), np.uint64(min(left + side, width))):
+                count += sums[0, column]
+                u += sums[0, column] * (column + 0.5)
+                v += sums[1, column]
+                z += sums[2, column]
+            if count:
+                share = 1 / count
+                points[filled, 0] = (affine[0] * u + affine[1] * v) * share + affine[2]
+                points[filled, 1] = (affine[3] * u + affine[4] * v) * share + affine[5]
+                points[filled, 2] = z * share
+                filled += 1
+    return filled
+
+
+@kernel
+def _step_to_surface(
+    heights: np.ndarray, x: np.ndarray, y: np.ndarray, matrix: tuple, to_cells: tuple, is_last: bool, z: np.ndarray
+) -> None:
+    """Moves each `z` onto the surface as it is where that point is taken. Only the last step makes NaN of a miss."""
+    height, width = heights.shape
+    rise = 1 / matrix[10]
+    for i in range(len(x)):
+        east = matrix[0] * x[i] + matrix[1] * y[i] + matrix[2] * z[i] + matrix[3]
+        north = matrix[4] * x[i] + matrix[5] * y[i] + matrix[6] * z[i] + matrix[7]
+        up = matrix[8] * x[i] + matrix[9] * y[i] + matrix[10] * z[i] + matrix[11]
+        u = to_cells[0] * east + to_cells[1] * north + to_cells[2]
+        v = to_cells[3] * east + to_cells[4] * north + to_cells[5]
+        found = np.nan
+        if 1 <= u < width - 1 and 1 <= v < height - 1:  # unsigned indices spare the test for a negative one
+            column = np.uint32(u - 0.5)
+            row = np.uint32(v - 0.5)
+            right = u - 0.5 - column
+            upper = _between(heights[row, column], heights[row, column + 1], right)
+            lower = _between(heights[row + 1, column], heights[row + 1, column + 1], right)
+            found = _between(upper, lower, v - 0.5 - row)
+        if np.isnan(found) and 0 <= u + _NUDGE < width and 0 <= v + _NUDGE < height:
+            found = _beside_hole(heights, u, v)
+        if is_last or found == found:
+            z[i] += (found - up) * rise
+
+
+@inlined
+def _between(first: float, second: float, share: float) -> float:
+    return first + share * (1.0 * second - first)
+
+
+@kernel
+def _beside_hole(heights: np.ndarray, u: float, v: float) -> float:
+    """Where a neighbour is missing, the slope on the other side stands in."""
+    row = int(v + _NUDGE)
+    column = int(u + _NUDGE)
+    own = _cell(heights, row, column)
+    if np.isnan(own):
+        return np.nan
+    u -= column + 0.5
+    v -= row + 0.5
+    right = 1 if u >= 0 else -1
+    down = 1 if v >= 0 else -1
+    across = _cell(heights, row, column + right) - own
+    along = _cell(heights, row + down, column) - own
+    twist = _cell(heights, row + down, column + right) - own - across - along
+    if np.isnan(twist):
+        twist = 0.0
+        across = own - _cell(heights, row, column - right) if np.isnan(across) else across
+        along = own - _cell(heights, row - down, column) if np.isnan(along) else along
+        across = 0.0 if np.isnan(across) else across
+        along = 0.0 if np.isnan(along) else along
+    return own + abs(u) * across + abs(v) * along + abs(u * v) * twist
+
+
+@inlined
 def _cell(heights: np.ndarray, row: int, column: int) -> float:
     inside = 0 <= row < heights.shape[0] and 0 <= column < heights.shape[1]
     return np.float64(heights[row, column]) if inside else np.nan
-
-
-@numba.njit(cache=True, nogil=True)
-def _bilinear(heights: np.ndarray, x: np.ndarray, y: np.ndarray, inverse: np.ndarray) -> np.ndarray:
-    result = np.empty(len(x))
-    for i in range(len(x)):
-        # The nudge assigns a place on a cell's edge the same way in every window.
-        u = inverse[0] * x[i] + inverse[1] * y[i] + inverse[2] + 1e-7
-        v = inverse[3] * x[i] + inverse[4] * y[i] + inverse[5] + 1e-7
-        if not (0 <= u < heights.shape[1] and 0 <= v < heights.shape[0]):
-            result[i] = np.nan
-            continue
-        row = int(v)
-        column = int(u)
-        u = u - column - 0.5 - 1e-7
-        v = v - row - 0.5 - 1e-7
-        right = 1 if u >= 0 else -1
-        down = 1 if v >= 0 else -1
-        own = _cell(heights, row, column)
-        across = _cell(heights, row, column + right) - own
-        along = _cell(heights, row + down, column) - own
-        twist = _cell(heights, row + down, column + right) - own - across - along
-        if np.isnan(twist):  # beside a hole, the slope on the other side stands in
-            twist = 0.0
-            across = own - _cell(heights, row, column - right) if np.isnan(across) else across
-            along = own - _cell(heights, row - down, column) if np.isnan(along) else along
-            across = 0.0 if np.isnan(across) else across
-            along = 0.0 if np.isnan(along) else along
-        result[i] = own + abs(u) * across + abs(v) * along + abs(u * v) * twist
-    return result

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coastgrid.geometry.compiled import kernel
+from coastgrid.geometry.compiled import kernel, summing_kernel
 from coastgrid.geometry.grid import Grid
 from coastgrid.uncertainty.blocks import CUT_OFF, Blocks, gaussian
 from coastgrid.uncertainty.epoch import Z95, EpochErrors
@@ -74,8 +74,8 @@ class PairErrors:
         stable: tuple[np.ndarray | int, np.ndarray | int] = (0, 0),
     ) -> AreaSums:
         """`weights` are the m² of each cell that belong to the area. A cell with a NaN counts for nothing."""
-        counted = np.isfinite(sigma_earlier + sigma_later + elevation)
-        weights = np.nan_to_num(weights.astype(np.float32), copy=False) * counted
+        weights = weights.astype(np.float32)
+        np.copyto(weights, 0, where=~np.isfinite(weights + sigma_earlier + sigma_later + elevation))
         uncorrelated = 0.0
         fields = np.empty((2, *grid.shape), np.float32)
         gradients = []
@@ -85,7 +85,9 @@ class PairErrors:
         ):
             moved = registration_variance(epoch.precision, grid, terrain)
             own = np.ascontiguousarray(sigma, np.float32)
-            uncorrelated += _split(weights, own, moved, float(epoch.ceiling**2), float(sum(epoch.sills)), field)
+            uncorrelated += _split(
+                weights, own, moved, np.float32(epoch.ceiling**2), np.float32(sum(epoch.sills)), field
+            )
             gradients.append(volume_gradients(epoch.precision, grid, terrain, weights, is_stable))
         return AreaSums(uncorrelated, *self._pyramid(grid, fields[:, ::-1]), np.concatenate(gradients))
 
@@ -134,21 +136,36 @@ class PairErrors:
         level = 0
         west = grid.west
         south = grid.north - grid.height
+        fields = np.ascontiguousarray(fields)
         correlated = 0.0
-        while np.count_nonzero(fields.any(axis=0)) > _KEPT_BY_WINDOW:
+        while np.count_nonzero((fields[0] != 0) | (fields[1] != 0)) > _KEPT_BY_WINDOW:
             for at, length, sill in self._terms_at(level):
                 taps = gaussian(np.arange(int(CUT_OFF * length) + 1), length).astype(np.float32)
-                correlated += sill * _correlated_square(np.ascontiguousarray(fields[at]), taps)
-            margins = [
-                (start % 2, (start + size) % 2) for start, size in zip((south, west), fields.shape[1:], strict=True)
-            ]
-            even = np.pad(fields, [(0, 0), *margins])
-            fields = even[:, ::2, ::2] + even[:, ::2, 1::2] + even[:, 1::2, ::2] + even[:, 1::2, 1::2]
+                correlated += sill * _correlated_square(fields[at], taps)
+            fields = _halved(fields, south % 2, west % 2)
             level += 1
             west >>= 1
             south >>= 1
         rows, columns = np.nonzero(fields.any(axis=0))
         return correlated, Blocks(level, west + columns, south + rows, fields[:, rows, columns].T.astype(float))
+
+
+@kernel
+def _halved(fields: np.ndarray, south: int, west: int) -> np.ndarray:
+    """The sums over squares of 2 x 2 cells, of which the first lack so many rows and columns."""
+    count, height, width = fields.shape
+    sums = np.zeros((count, (south + height + 1) // 2, (west + width + 1) // 2), np.float32)
+    padded = np.zeros(2 * sums.shape[2], np.float32)
+    inner = padded[west : west + width]
+    for field in range(count):
+        for row in range(height):
+            line = fields[field, row]
+            total = sums[field, (south + row) // 2]
+            for column in range(width):
+                inner[column] = line[column]
+            for column in range(len(total)):
+                total[column] += padded[2 * column] + padded[2 * column + 1]
+    return sums
 
 
 @kernel
@@ -178,7 +195,7 @@ def _add_scaled(total: np.ndarray, values: np.ndarray, factor: np.float32) -> No
         total[index] += factor * values[index]
 
 
-@kernel
+@summing_kernel
 def _split(
     weights: np.ndarray, sigma: np.ndarray, moved: np.ndarray, ceiling: float, sill: float, field: np.ndarray
 ) -> float:
@@ -187,8 +204,10 @@ def _split(
     for row in range(weights.shape[0]):
         for column in range(weights.shape[1]):
             weight = weights[row, column]
-            own = max(sigma[row, column] ** 2 - moved[row, column], 0.0) if weight else 0.0
-            shared = min(own, ceiling)
-            total += weight * weight * max(own - sill * shared, 0.0)
+            own = sigma[row, column] * sigma[row, column] - moved[row, column]
+            own = own if (weight != 0) & (own > 0) else np.float32(0)
+            shared = own if own < ceiling else ceiling
+            alone = own - sill * shared
+            total += np.float64(weight * weight * (alone if alone > 0 else np.float32(0)))
             field[row, column] = weight * math.sqrt(shared)
     return total

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from coastgrid.geometry.compiled import kernel
+from coastgrid.geometry.compiled import summing_kernel
 from coastgrid.uncertainty.distribution import Distribution
 
 
@@ -26,6 +26,7 @@ class ChangeSums:
 
     @classmethod
     def of(cls, dh: np.ndarray, lod: np.ndarray, significant: np.ndarray, stable: np.ndarray) -> "ChangeSums":
+        """Where `dh` and `lod` are NaN, the cell does not count."""
         tallies = _tallies(dh.ravel(), significant.ravel(), stable.ravel())
         return cls(Distribution.of(dh), Distribution.of(dh[stable]), Distribution.of(lod), tallies)
 
@@ -66,7 +67,7 @@ class ChangeSums:
         return cls(overall, stable, lod, np.array(stored[3]))
 
 
-@kernel
+@summing_kernel
 def _tallies(dh: np.ndarray, significant: np.ndarray, stable: np.ndarray) -> np.ndarray:
     gained = lost = exceeded = 0
     gain = loss = 0.0
@@ -74,6 +75,7 @@ def _tallies(dh: np.ndarray, significant: np.ndarray, stable: np.ndarray) -> np.
         gained += significant[cell] > 0
         lost += significant[cell] < 0
         exceeded += stable[cell] & (significant[cell] != 0)
-        gain += dh[cell] if significant[cell] > 0 else 0.0
-        loss -= dh[cell] if significant[cell] < 0 else 0.0
+        rise = np.float64(dh[cell])
+        gain += rise if significant[cell] > 0 else 0.0
+        loss -= rise if significant[cell] < 0 else 0.0
     return np.array([float(gained), float(lost), float(exceeded), gain, loss])

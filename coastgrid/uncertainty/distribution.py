@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from coastgrid.geometry.compiled import kernel
+from coastgrid.geometry.compiled import kernel, summing_kernel
 from coastgrid.geometry.robust import NMAD_FACTOR
 
 # A value's bin is the leading bits of the float32 |value| + _OFFSET: 0.12 mm wide at zero, and 0.4% at most.
@@ -55,8 +55,9 @@ class Distribution:
         """Values that are not finite are left out."""
         flat = np.ascontiguousarray(values, np.float32).ravel()
         bins = np.zeros(2 * _HALF, np.int64)
-        shifted = np.abs(flat) + np.float32(_OFFSET)
-        *sums, low, high = _gather(flat, shifted.view(np.int32), bins)
+        _count(flat, bins)
+        sums = _sums(flat)
+        low, high = _extremes(flat)
         return cls(bins, np.array(sums), low, high)
 
     def __add__(self, other: "Distribution") -> "Distribution":
@@ -128,21 +129,27 @@ class Distribution:
         return float(np.average(np.clip(_CENTRES[direction], self.low, self.high), weights=taken))
 
 
+def _extremes(values: np.ndarray) -> tuple[float, float]:
+    low = np.fmin.reduce(values, initial=np.inf)
+    high = np.fmax.reduce(values, initial=-np.inf)
+    return _extremes(values[np.isfinite(values)]) if low == -np.inf or high == np.inf else (float(low), float(high))
+
+
 @kernel
-def _gather(values: np.ndarray, bits: np.ndarray, bins: np.ndarray) -> tuple[float, float, float, float, float]:
-    total = 0.0
-    absolute = 0.0
-    squares = 0.0
-    low = np.inf
-    high = -np.inf
-    for index in range(len(values)):
-        value = 1.0 * values[index]
+def _count(values: np.ndarray, bins: np.ndarray) -> None:
+    for value in values:
         if abs(value) < np.inf:
-            step = min((bits[index] >> _SHIFT) - _FIRST, _HALF - 1)
-            bins[_HALF + (step ^ -int(value < 0))] += 1
-            total += value
-            absolute += abs(value)
-            squares += value * value
-            low = min(low, value)
-            high = max(high, value)
-    return total, absolute, squares, low, high
+            bits = np.float32(abs(value) + np.float32(_OFFSET)).view(np.int32)
+            step = min((bits >> _SHIFT) - _FIRST, _HALF - 1)
+            bins[np.uint64(_HALF + (step ^ -int(value < 0)))] += 1
+
+
+@summing_kernel
+def _sums(values: np.ndarray) -> tuple[float, float, float]:
+    total = absolute = squares = 0.0
+    for index in range(len(values)):
+        value = np.float64(values[index]) if abs(values[index]) < np.inf else 0.0
+        total += value
+        absolute += abs(value)
+        squares += value * value
+    return total, absolute, squares

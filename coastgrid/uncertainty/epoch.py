@@ -13,6 +13,7 @@ from coastgrid.uncertainty.variance import cell_variance
 
 Z95 = 1.959964
 CEILING = 2  # times the typical sigma
+_CELLS_IN_CACHE = 250_000
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,13 @@ class EpochErrors:
 
     def sigma(self, grid: Grid, padded: np.ndarray, count: np.ndarray) -> np.ndarray:
         """`padded` is the elevation with one cell of halo."""
+        sigma = np.empty(grid.shape, np.float32)
+        for band in grid.blocks(max(1, _CELLS_IN_CACHE // grid.width), grid.width):
+            rows, _ = grid.slices(band)
+            np.sqrt(self._variance(band, padded[rows.start : rows.stop + 2], count[rows]), out=sigma[rows])
+        return sigma
+
+    def _variance(self, grid: Grid, padded: np.ndarray, count: np.ndarray) -> np.ndarray:
         terrain = Terrain.of(padded, grid.resolution)
         variance = cell_variance(self.terms, terrain.steepness, terrain.roughness, count)
         if self.filling_error:
@@ -44,7 +52,7 @@ class EpochErrors:
             variance *= noise_factors(self.precision, grid)
             variance += registration_variance(self.precision, grid, terrain)
         variance += 0 * terrain.elevation  # NaN where there is no height
-        return np.sqrt(variance, out=variance)
+        return variance
 
     def to_json(self) -> dict[str, Any]:
         listed = {"terms": list(self.terms), "sills": list(self.sills)}

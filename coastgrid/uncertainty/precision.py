@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import shapely
 
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.cells import look_up, pack
-from coastgrid.geometry.compiled import kernel
+from coastgrid.geometry.compiled import kernel, summing_kernel
 from coastgrid.geometry.grid import Grid
 from coastgrid.geometry.splines import axis_basis
 from coastgrid.uncertainty.terrain import Terrain
@@ -56,12 +57,19 @@ def registration_variance(blocks: Sequence[Precision], grid: Grid, terrain: Terr
     variance = np.zeros(grid.shape, np.float32)
     for index, cells in territories(blocks, grid):
         block = blocks[index]
-        covariance = tuple(map(tuple, np.array(block.covariance, float).tolist()))
-        _variance(*_arms(block, grid, terrain), covariance, cells, variance)
+        _variance(*_arms(block, grid, terrain), _root(tuple(map(tuple, block.covariance))), cells, variance)
         if block.knots:
             rows, knots, columns = _drift_basis(block, grid)
             variance += cells * np.square(rows @ np.append(block.knot_errors, 0)[knots] @ columns.T)
     return variance
+
+
+@lru_cache
+def _root(covariance: tuple[tuple[float, ...], ...]) -> tuple:
+    """Rows whose squares add up to the covariance. As a sum of squares, a variance is safe in single precision."""
+    scales = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    variances, directions = np.linalg.eigh(np.array(covariance) / scales / scales[:, None])
+    return tuple(map(tuple, (np.sqrt(np.maximum(variances, 0))[:, None] * directions.T * scales).astype(np.float32)))
 
 
 def noise_factors(blocks: Sequence[Precision], grid: Grid) -> np.ndarray | float:
@@ -119,9 +127,9 @@ def _drift_basis(block: Precision, grid: Grid) -> tuple[np.ndarray, np.ndarray, 
     return rows.astype(np.float32), knots, columns.astype(np.float32)
 
 
-def _arms(block: Precision, grid: Grid, terrain: Terrain) -> tuple[Any, Any, float, Any, Any, Any]:
-    x, y, z = map(float, block.centre)
-    return grid.x - x, grid.y - y, z, terrain.elevation, terrain.east, terrain.north
+def _arms(block: Precision, grid: Grid, terrain: Terrain) -> tuple[Any, Any, Any, Any, Any, Any]:
+    x, y, z = block.centre
+    return np.float32(grid.x - x), np.float32(grid.y - y), np.float32(z), terrain.elevation, terrain.east, terrain.north
 
 
 def blocks_near(blocks: Sequence[Precision], bounds: Bounds) -> list[int]:
@@ -166,12 +174,15 @@ def territories(blocks: Sequence[Precision], grid: Grid) -> list[tuple[int, np.n
 @kernel
 def _rates(x: Any, y: Any, z: Any, east: Any, north: Any) -> tuple:
     """Height change per unit of each parameter: the movement it causes, dotted with (-east, -north, 1)."""
-    return -1.0 * east, -1.0 * north, 1.0, y + north * z, -x - east * z, east * y - north * x, z - east * x - north * y
+    turns = y + north * z, -x - east * z, east * y - north * x
+    return (-east, -north, np.float32(1), *turns, z - east * x - north * y)
 
 
 @kernel
-def _dot(a: tuple, b: tuple) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4] + a[5] * b[5] + a[6] * b[6]
+def _square(a: tuple, b: tuple) -> float:
+    """Of the dot product."""
+    product = a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4] + a[5] * b[5] + a[6] * b[6]
+    return product * product
 
 
 @kernel
@@ -182,23 +193,22 @@ def _variance(
     z: np.ndarray,
     east: np.ndarray,
     north: np.ndarray,
-    covariance: tuple,
+    root: tuple,
     cells: np.ndarray,
     variance: np.ndarray,
 ) -> None:
-    """`covariance` is a tuple of rows. Written out term by term, the loop vectorises."""
+    """Written out term by term, the loop vectorises."""
     for row in range(len(y)):
         for column in range(len(x)):
             rates = _rates(x[column], y[row], z[row, column] - level, east[row, column], north[row, column])
-            total = rates[0] * _dot(covariance[0], rates) + rates[1] * _dot(covariance[1], rates)
-            total += rates[2] * _dot(covariance[2], rates) + rates[3] * _dot(covariance[3], rates)
-            total += rates[4] * _dot(covariance[4], rates) + rates[5] * _dot(covariance[5], rates)
-            total += rates[6] * _dot(covariance[6], rates)
-            total = total if total > 0 else 0.0
+            total = _square(root[0], rates) + _square(root[1], rates) + _square(root[2], rates)
+            total += _square(root[3], rates) + _square(root[4], rates) + _square(root[5], rates)
+            total += _square(root[6], rates)
+            total = total if total > 0 else np.float32(0)
             variance[row, column] = total if cells[row, column] else variance[row, column]
 
 
-@kernel
+@summing_kernel
 def _gradients(
     x: np.ndarray,
     y: np.ndarray,
@@ -209,11 +219,17 @@ def _gradients(
     cells: np.ndarray,
     weights: np.ndarray,
 ) -> np.ndarray:
-    total = np.zeros(7)
+    tx = ty = tz = rx = ry = rz = scale = 0.0
     for row in range(len(y)):
         for column in range(len(x)):
-            if cells[row, column] and weights[row, column] != 0:
-                rates = _rates(x[column], y[row], z[row, column] - level, east[row, column], north[row, column])
-                for i in range(7):
-                    total[i] += weights[row, column] * rates[i]
-    return total
+            weight = np.float64(weights[row, column])
+            rates = _rates(x[column], y[row], z[row, column] - level, east[row, column], north[row, column])
+            if cells[row, column] & (weight != 0):
+                tx += weight * rates[0]
+                ty += weight * rates[1]
+                tz += weight
+                rx += weight * rates[3]
+                ry += weight * rates[4]
+                rz += weight * rates[5]
+                scale += weight * rates[6]
+    return np.array([tx, ty, tz, rx, ry, rz, scale])

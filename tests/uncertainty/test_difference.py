@@ -6,7 +6,8 @@ from scipy import ndimage
 
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.grid import Grid
-from coastgrid.stages.cube.difference import difference
+from coastgrid.stages.cube.difference import change_between, plan_differences
+from coastgrid.stages.cube.errors import Doubts, fit_errors
 from coastgrid.uncertainty import groups
 from coastgrid.uncertainty.model import ErrorModel
 from coastgrid.uncertainty.precision import Precision
@@ -14,6 +15,13 @@ from coastgrid.uncertainty.precision import Precision
 GRID = Grid(1.0, -130, 170, 300, 260)  # across the CRS origin
 GROUND = 60 * ndimage.gaussian_filter(np.random.default_rng(0).normal(size=GRID.shape), 10)
 STABLE = np.broadcast_to(np.arange(300) >= 60, GRID.shape)
+
+
+def difference(work, cube, tiles, precision, reference):
+    model = fit_errors(work, cube, tiles, precision, reference, Doubts())
+    step = plan_differences(work, cube, tiles, model, reference)
+    (sums,) = work.run_graph(step)
+    return {"errors": model.to_json(), "change": change_between(cube, step.beside(sums))}
 
 
 def epoch(seed, noise, change=0.0, stable=STABLE):

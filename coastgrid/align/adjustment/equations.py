@@ -60,27 +60,31 @@ def plan_equations(ties: Ties, frame: Frame, cell: float, tukey: float, damping:
         return Equations.none(frame)
     prior_weights = ties.shape_weights(cell)
     jacobian = frame.jacobian(ties.centre)[:, :2]
-    instruments = jacobian[:, :, PLAN]
+    instruments = jacobian.take(PLAN, axis=2)
     design = (ties.shared + damping * (ties.total - ties.shared)) @ jacobian
     relief = np.trace(ties.total, axis1=1, axis2=2)
-    whitening = np.linalg.inv(ties.total + (1e-3 * relief + 1e-14)[:, None, None] * np.eye(2))
+    xx, xy, _, yy = (ties.total + (1e-3 * relief + 1e-14)[:, None, None] * np.eye(2)).reshape(-1, 4).T
+    sharpness = prior_weights / (xx * yy - xy * xy)
     usual_shift = [weighted_median(axis, prior_weights * relief) for axis in ties.shift.T]
     residuals = ties.pull - ties.shared @ usual_shift
     ridge = np.eye(4) / (thresholds.FREE_CELLS * cell) ** 2
+    parameters = np.zeros(7)
     for _ in range(_PLAN_STEPS):  # a dune that has moved pulls hard and alone
-        sizes = np.sqrt(np.einsum("ni,nij,nj->n", residuals, whitening, residuals) * prior_weights)
+        east, north = residuals.T
+        sizes = np.sqrt(np.abs(yy * east * east - 2 * xy * east * north + xx * north * north) * sharpness)
         usual = weighted_median(sizes, prior_weights * relief) / _RAYLEIGH_MEDIAN
         weights = prior_weights * robust.biweight(sizes, max(tukey, 2) * usual + 1e-9)
         weighted = instruments * weights[:, None, None]
         rows = np.tensordot(weighted, design, ((0, 1), (0, 1)))
         values = np.tensordot(ties.pull, weighted, 2)
-        residuals = ties.pull - design[:, :, PLAN] @ np.linalg.solve(rows[:, PLAN] + ridge, values)
+        parameters[PLAN] = np.linalg.solve(rows[:, PLAN] + ridge, values)
+        residuals = ties.pull - (design.reshape(-1, 7) @ parameters).reshape(-1, 2)
     # In these directions the equations are independent, and each is either fixed by shared relief or left open.
     scatter = np.tensordot(weighted, ties.total @ instruments, ((0, 1), (0, 1))) + 1e-3 * ridge
     shared_relief, directions = linalg.eigh(rows[:, PLAN], scatter)
     if not damping:
-        moves = instruments @ directions
-        unshared = 2 * np.einsum("n,nik,nij,njk->nk", weights, moves, ties.total - ties.shared, moves, optimize=True)
+        moves = np.tensordot(instruments, directions, 1)
+        unshared = 2 * weights[:, None] * np.einsum("nik,nik->nk", moves, (ties.total - ties.shared) @ moves)
         chance = np.sqrt(np.minimum(thresholds.FEWEST_CELLS_IN_TIE / ties.count, 1) @ np.square(unshared))
         directions = directions[:, shared_relief > thresholds.CHANCE_SIGMAS * chance + 1e-3]
     scores = np.einsum("ni,nik->nk", residuals, weighted) @ directions

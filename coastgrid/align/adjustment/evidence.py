@@ -14,6 +14,7 @@ from coastgrid.align.adjustment.verdict import Verdict, judge
 from coastgrid.align.fine.screening import persistence
 from coastgrid.align.fine.ties import Ties
 from coastgrid.align.method import Method
+from coastgrid.geometry.cells import pack, unpack
 
 _FEWEST_PAIRS = 3  # from which it can be told whether ground lasts
 
@@ -79,8 +80,10 @@ def _by_blocks(pair: Pair, layouts: Mapping[str, Layout]) -> Iterator[tuple[int,
             blocks[:, side] = division.blocks_of(ties.centre)
             usable &= ~np.isin(blocks[:, side], list(division.other_terrain | division.without_evidence))
             ties = ties.displaced(sign * layouts[name].corrections(ties.centre, blocks[:, side]))
-    for moving_block, fixed_block in np.unique(blocks[usable], axis=0).tolist():
-        yield moving_block, fixed_block, ties[(blocks == (moving_block, fixed_block)).all(axis=1)]
+    both = pack(*blocks.T)
+    for number in np.unique(both[usable]):
+        moving_block, fixed_block = unpack(number)
+        yield int(moving_block), int(fixed_block), ties[both == number]
 
 
 def _objection(evidence: Evidence, parts: Mapping[str, Part], layouts: Mapping[str, Layout]) -> str | None:

@@ -19,10 +19,12 @@ from coastgrid.align.fine.matching import Matching
 from coastgrid.align.fine.screening import Ground, Screening, grow, screen
 from coastgrid.align.fine.ties import Ties
 from coastgrid.geometry import robust
-from coastgrid.geometry.cells import cell_ids
+from coastgrid.geometry.cells import cell_ids, scrambled
 
 _MOST_DOUBLINGS = 6  # of the closest knot spacing
 _SPANS = 3  # that a spline has along the survey, at least
+_ENOUGH_PATCHES = 20_000  # on which to choose a surface; it is then fitted to all
+_FEWEST_IN_SPAN = 64  # patches of such a sample between the closest knots
 _SIDEWAYS_REGION_PATCHES = 6  # along a region whose shapes together give one shift
 _FIRM_SHIFT_CELLS = 0.1  # the standard deviation that such a shift must have, at most
 
@@ -66,12 +68,39 @@ def _fit_heights(
     best = _Fit(plane, screen(ties, ground))
     if best.screening.stable.sum() < thresholds.FEWEST_PATCHES_FOR_CORRECTION:
         return best
+    share = max(_ENOUGH_PATCHES / len(ties), _FEWEST_IN_SPAN * (matching.patch / thresholds.CLOSEST_KNOTS_M) ** 2)
+    if is_lasting or share > 1 / 2:
+        return _richest(ties, ground, best, everywhere, everywhere[len(ties) :], matching, is_lasting, proven_spacing)
+    kept = scrambled(patches.region_ids(ties.ids, thresholds.WIDEST_HELD_OUT_PATCHES)) < share
+    sample = ties[kept]
+    # Whether low ground is sea shows only in whole stretches of it, so that is not asked of the sample.
+    sampled = Ground(np.zeros(len(sample), bool), ~best.screening.water[kept])
+    simplest = _grown(sample, sampled, plane, best.screening.predicted[kept])
+    surfaces, screening = _richest(sample, sampled, simplest, everywhere, everywhere[len(ties) :], matching)
+    if surfaces is plane:
+        return best
+    coefficients = surfaces.solve(surfaces.basis(sample.centre), sample.offset, screening.weights)
+    return _grown(ties, ground, surfaces, surfaces.basis(ties.centre) @ coefficients)
+
+
+def _richest(
+    ties: Ties,
+    ground: Ground,
+    best: _Fit,
+    everywhere: np.ndarray,
+    footprint: np.ndarray,
+    matching: Matching,
+    is_lasting: bool = False,
+    proven_spacing: float = 0.0,
+) -> _Fit:
+    """From the fit of a plane, the richest surface that earns its terms."""
+    plane = best.surfaces
     for kind, terms in ("doming", DOME), ("doming", QUADRIC), ("height", None):
         surfaces = best.surfaces.with_terms(
             kind, np.hstack([best.surfaces.terms, HEIGHT_TERM]) if terms is None else terms
         )
         richer = _Fit(surfaces, screen(ties, ground, basis=surfaces.basis(ties.centre).toarray()))
-        if _is_better(ties, richer, best) and _extrapolates(ties, richer, everywhere[len(ties) :]):
+        if _is_better(ties, richer, best) and _extrapolates(ties, richer, footprint):
             best = richer
     # A quadric would run wild along a coast that needs a spline.
     simple = best.surfaces if "height" in best.surfaces.kinds else plane

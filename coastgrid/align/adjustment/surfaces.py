@@ -124,7 +124,7 @@ class Coastline:
 
 def _width(places: np.ndarray, patch: float) -> float:
     """From the circle that the ground fills for a quarter. A strip of width w covers 2 r w of a circle."""
-    tree = KDTree(places)
+    tree = KDTree(places, balanced_tree=False, compact_nodes=False)
     centres = at_most(places, _CIRCLES)
     radius = 2 * patch
     while np.median(tree.query_ball_point(centres, radius, return_length=True)) * patch**2 > np.pi * radius**2 / 4:

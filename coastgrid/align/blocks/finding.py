@@ -145,8 +145,13 @@ def _amid_change(every: Displacements, numbers: np.ndarray, borders: dict[tuple[
     """The pieces that lie apart, and hold little of the landforms around them: even spots within a wider change."""
     known = numbers != NONE
     group = united(numbers.max() + 1, np.array([pair for pair, border in borders.items() if not border.is_hidden]))
-    nearest = KDTree(every.places[known, :2]).query(every.places[every.landforms, :2])[1]
-    around = np.bincount(group[numbers[known]][nearest], minlength=group.max() + 1)
+    if not group.any():
+        return set()
+    nearest = numbers.copy()
+    loose = every.landforms & ~known
+    tree = KDTree(every.places[known, :2], balanced_tree=False, compact_nodes=False)
+    nearest[loose] = numbers[known][tree.query(every.places[loose, :2])[1]]
+    around = np.bincount(group[nearest[every.landforms]], minlength=group.max() + 1)
     own = np.bincount(group[numbers[known]], every.landforms[known])
     is_lost = (own < thresholds.TELLING_SHARE * around) & (own < own.max())
     return set(np.flatnonzero(is_lost[group]).tolist())

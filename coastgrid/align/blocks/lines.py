@@ -7,6 +7,7 @@ import numpy as np
 
 from coastgrid.align import thresholds
 from coastgrid.geometry.cells import cell_ids
+from coastgrid.geometry.compiled import inlined, kernel
 
 _WINDOW_PATCHES = 24  # along the squares that are searched, each by itself
 _MOST_LINES = 4  # in one window
@@ -32,7 +33,7 @@ def sides_of_lines(
     sides = np.zeros(len(places), np.int64)
     for number, (members, own) in enumerate(zip(_grouped(window), _grouped(window[pairs[:, 0]]), strict=False), 1):
         centre = in_window[members[0]]
-        lines = _lines((places[pairs[own], :2] - centre) / patch, pulls[own], weights[own])
+        lines = _lines(np.ascontiguousarray(places[pairs[own], :2] - centre) / patch, pulls[own], weights[own])
         for bit, (normal, distance) in enumerate(lines):
             is_beyond = (places[members, :2] - centre) / patch @ normal > distance
             sides[members] |= number << _MOST_LINES | is_beyond << bit
@@ -47,31 +48,42 @@ def _grouped(numbers: np.ndarray) -> list[np.ndarray]:
 def _lines(ends: np.ndarray, pulls: np.ndarray, weights: np.ndarray) -> list[tuple[np.ndarray, float]]:
     """The normal of each, and its distance from the origin. `ends` are (pairs, 2, 2), in patches."""
     width = 2 * _WINDOW_PATCHES * _BINS_PER_PATCH + 1
-    bins = np.floor((ends @ _NORMALS.T + _WINDOW_PATCHES) * _BINS_PER_PATCH).astype(int)
-    bins += width * np.arange(len(_ANGLES))
-
-    def crossing_sums(first: np.ndarray, second: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """For each line, the sum over the pairs that go from before it to beyond it, less those that go back."""
-        repeated = np.repeat(values, len(_ANGLES))
-        entering = np.bincount(first.ravel(), repeated, width * len(_ANGLES))
-        return np.cumsum(entering - np.bincount(second.ravel(), repeated, len(entering)))
-
     lines: list[tuple[np.ndarray, float]] = []
     while len(lines) < _MOST_LINES:
-        lower = bins.min(axis=1)
-        upper = bins.max(axis=1)
-        scores = sum(
-            crossing_sums(bins[:, 0], bins[:, 1], pull) ** 2
-            / (crossing_sums(lower, upper, weight) + weight.sum() * 1e-6 + 1e-30)
-            for pull, weight in zip(pulls.T, weights.T, strict=True)
-        )
-        if np.max(scores) < _PAIRS_PER_PATCH * thresholds.SEAM_SIGMAS**2:
+        sums = np.zeros((len(_ANGLES), width, 2, pulls.shape[1]))
+        _enter_and_leave(ends, pulls, weights, sums)
+        pull, weight = np.moveaxis(sums.cumsum(axis=1), 2, 0)
+        scores = pull**2 / (weight + weights.sum(axis=0) * 1e-6 + 1e-30) @ np.ones(3)
+        if scores.max() < _PAIRS_PER_PATCH * thresholds.SEAM_SIGMAS**2:
             break
-        best = int(np.argmax(scores))
-        angle, place = divmod(best, width)
+        angle, place = divmod(int(scores.argmax()), width)
         lines.append((_NORMALS[angle], (place + 1) / _BINS_PER_PATCH - _WINDOW_PATCHES))
-        others = (lower[:, angle] > best + _BINS_PER_PATCH) | (upper[:, angle] <= best - _BINS_PER_PATCH)
-        bins = bins[others]
+        bins = np.floor((ends @ _NORMALS[angle] + _WINDOW_PATCHES) * _BINS_PER_PATCH)
+        others = (bins.min(axis=1) > place + _BINS_PER_PATCH) | (bins.max(axis=1) <= place - _BINS_PER_PATCH)
+        ends = ends[others]
         pulls = pulls[others]
         weights = weights[others]
     return lines
+
+
+@kernel
+def _enter_and_leave(ends: np.ndarray, pulls: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    """`sums` is (angle, distance, pull or weight, axis). Added up by distance, it holds the pairs that cross each line.
+
+    The pull of a pair that goes from beyond a line to before it counts negatively.
+    """
+    for angle in range(len(_NORMALS)):
+        for pair in range(len(ends)):
+            first = _bin(ends[pair, 0, 0], ends[pair, 0, 1], angle)
+            second = _bin(ends[pair, 1, 0], ends[pair, 1, 1], angle)
+            for axis in range(3):
+                sums[angle, first, 0, axis] += pulls[pair, axis]
+                sums[angle, second, 0, axis] -= pulls[pair, axis]
+                sums[angle, min(first, second), 1, axis] += weights[pair, axis]
+                sums[angle, max(first, second), 1, axis] -= weights[pair, axis]
+
+
+@inlined
+def _bin(x: float, y: float, angle: int) -> np.uint64:
+    distance = x * _NORMALS[angle, 0] + y * _NORMALS[angle, 1]
+    return np.uint64(min(max(distance + _WINDOW_PATCHES, 0.0), 2.0 * _WINDOW_PATCHES) * _BINS_PER_PATCH)

@@ -13,6 +13,7 @@ from coastgrid.align.fine.screening import plane_basis
 from coastgrid.geometry import robust
 
 NONE = -1  # the number of a patch that belongs to no piece
+_REGION_PATCHES = 8  # along the squares by which the inside of a piece is told from its rim
 
 
 def large_only(numbers: np.ndarray, landforms: np.ndarray) -> np.ndarray:
@@ -28,9 +29,9 @@ def borders_of(
     every: Displacements, numbers: np.ndarray, matching: Matching, earlier: Iterable[Border] = ()
 ) -> dict[tuple[int, int], Border]:
     """By the numbers of their two pieces. An `earlier` border that has not changed is used again."""
-    known = np.flatnonzero(numbers != NONE)
     if numbers.max() < 1:
         return {}
+    known = _outer_patches(every.ids, numbers)
     pairs = known[neighbour_pairs(every.places[known])]
     pairs = pairs[numbers[pairs[:, 0]] != numbers[pairs[:, 1]]]
     pairs = np.take_along_axis(pairs, np.argsort(numbers[pairs], axis=1), axis=1)
@@ -54,6 +55,17 @@ def borders_of(
             kept[first, second] = border
             connected[connected == connected[second]] = connected[first]
     return kept
+
+
+def _outer_patches(ids: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """The indices of those with a number, but for those so deep inside their piece that they border on no other."""
+    known = np.flatnonzero(numbers != NONE)
+    regions, member = np.unique(patches.region_ids(ids[known], _REGION_PATCHES), return_inverse=True)
+    owners = np.full(len(regions) + 1, NONE)
+    owners[member] = numbers[known]
+    owners[member[owners[member] != numbers[known]]] = NONE  # a region that several pieces share
+    is_inner = (owners[patches.neighbours_of(regions)] == owners[:-1, None]).all(axis=1) & (owners[:-1] != NONE)
+    return known[~is_inner[member]]
 
 
 def _signature(border: Border) -> tuple[bytes, bytes, int]:

@@ -28,7 +28,7 @@ def left_preferences(
         if points is None:
             return _WORST / 2
         places = [(north - points[:, 1]) / cell - 0.5, (points[:, 0] - west) / cell - 0.5]
-        heights = ndimage.map_coordinates(field.values[..., HEIGHT], places, order=1, cval=np.nan)
+        heights = ndimage.map_coordinates(field.values[HEIGHT], places, order=1, cval=np.nan)
         return np.minimum(np.square((points[:, 2] - heights) / sigma), _WORST)
 
     return np.nan_to_num(cost(as_right) - cost(as_left))

@@ -18,7 +18,7 @@ from coastgrid.align.fine.agreement import has_landforms
 from coastgrid.align.fine.screening import local_width, relative_scales
 from coastgrid.align.fine.ties import Ties
 from coastgrid.geometry import robust
-from coastgrid.geometry.cells import look_up, pack, scrambled
+from coastgrid.geometry.cells import pack, scrambled, unpack
 
 _AROUND = pack(*np.mgrid[-2:3, -2:3]).ravel()
 _LEAST_ROUNDNESS = 0.1  # of a patch's relief in its weakest direction, to give a shift in both
@@ -99,8 +99,10 @@ def smooth_pieces(displacements: Displacements, cell: float, patch: float) -> np
     crosses_edge = np.not_equal(*displacements.groups[pairs].T) | np.not_equal(*sides[pairs].T)
     pieces = np.arange(len(displacements))
     for usable in ~crosses_edge, np.ones(len(pairs), bool):  # first within each strip or file, and each side
+        outer = np.flatnonzero(usable)  # the pairs that still lie between two pieces
         while True:
-            alike = usable & _have_alike_shifts(displacements, pieces, pairs, cell)
+            outer = outer[pieces[pairs[outer, 0]] != pieces[pairs[outer, 1]]]
+            alike = outer[_have_alike_shifts(displacements, pieces, pairs[outer], cell)]
             joined = _join_once(pieces, pairs[alike], steps[alike], weights[alike], crosses_edge[alike], cell)
             if joined.max() == pieces.max():
                 break
@@ -110,16 +112,14 @@ def smooth_pieces(displacements: Displacements, cell: float, patch: float) -> np
 
 def _gradients(displacements: Displacements, patch: float) -> np.ndarray:
     """(n, 3, 2): of each value, per metre east and north. As a median over 5 x 5 patches, it ignores a step."""
-    rows = np.arange(len(displacements))
     values = np.where(displacements.weights > 0, displacements.values, np.nan)
     values = np.vstack([values, np.full(3, np.nan)])
-    around = look_up(displacements.ids, rows, displacements.ids[:, None] + _AROUND, -1)
-    gradients = np.zeros((len(rows), 3, 2))
-    for direction, step in enumerate(pack(*np.eye(2))):
-        following = look_up(displacements.ids, rows, displacements.ids + step, -1)
+    around = np.ascontiguousarray(patches.neighbours_of(displacements.ids, _AROUND))
+    gradients = np.zeros((len(displacements), 3, 2))
+    for direction, following in enumerate(patches.neighbours_of(displacements.ids, pack(*np.eye(2))).T):
         differences = values[np.append(following, -1)] - values
         for axis in range(3):
-            medians, count = patches.medians(differences[around, axis])
+            medians, count = patches.medians(differences[:, axis].take(around))
             gradients[:, axis, direction] = np.where(count >= thresholds.FEWEST_CHECKS, medians / patch, 0)
     return gradients
 
@@ -135,36 +135,34 @@ def _have_alike_shifts(displacements: Displacements, pieces: np.ndarray, pairs: 
     is_firm = displacements.weights[:, 0] > 0
     counts = np.bincount(pieces, is_firm)
     sums = np.column_stack([np.bincount(pieces, is_firm * axis) for axis in displacements.values.T[:2]])
-    ends = pieces[pairs]
-    means = (sums / np.maximum(counts, 1)[:, None])[ends]
-    is_known = counts[ends].min(axis=1) >= thresholds.FEWEST_CHECKS
-    return ~is_known | (np.hypot(*(means[:, 1] - means[:, 0]).T) < _ALIKE_SHIFT_CELLS * cell)
+    first, second = pieces[pairs.T]
+    east, north = sums.T / np.maximum(counts, 1)
+    is_known = np.minimum(counts[first], counts[second]) >= thresholds.FEWEST_CHECKS
+    distances = np.hypot(east[second] - east[first], north[second] - north[first])
+    return ~is_known | (distances < _ALIKE_SHIFT_CELLS * cell)
 
 
 def _join_once(
     pieces: np.ndarray, pairs: np.ndarray, steps: np.ndarray, weights: np.ndarray, crosses_edge: np.ndarray, cell: float
 ) -> np.ndarray:
     """Each piece joins the neighbour from which it differs least, if that is the larger and the step is noise."""
-    ends = pieces[pairs]
-    outer = ends[:, 0] != ends[:, 1]
-    if not outer.any():
+    if not len(pairs):
         return pieces
-    ends = ends[outer]
-    signs = np.sign(ends[:, 1] - ends[:, 0])
-    ends.sort(axis=1)
-    _, first, border = np.unique(pack(*ends.T), return_index=True, return_inverse=True)
+    one, other = pieces[pairs.T]
+    signs = np.sign(other - one)
+    borders, border = np.unique(pack(np.minimum(one, other), np.maximum(one, other)), return_inverse=True)
     lengths = np.bincount(border)
-    at_edge = np.bincount(border, crosses_edge[outer]) > thresholds.PURE_SHARE * lengths
+    at_edge = np.bincount(border, crosses_edge) > thresholds.PURE_SHARE * lengths
     independent = np.where(at_edge, _INDEPENDENT_STEPS_AT_EDGE, _INDEPENDENT_STEPS)
     sizes = np.zeros(len(lengths))
     for axis, least in enumerate(least_steps(cell)):
-        weight = np.bincount(border, weights[outer, axis]) + 1e-300
-        mean = np.bincount(border, weights[outer, axis] * steps[outer, axis] * signs) / weight
-        counted = np.bincount(border, weights[outer, axis] > 0)
+        weight = np.bincount(border, weights[:, axis]) + 1e-300
+        mean = np.bincount(border, weights[:, axis] * steps[:, axis] * signs) / weight
+        counted = np.bincount(border, weights[:, axis] > 0)
         noise = np.sqrt(np.maximum(counted / independent, 1) / weight)
         sizes = np.maximum(sizes, np.abs(mean) / np.maximum(thresholds.STEP_SIGMAS * noise, least))
     order = np.argsort(sizes + 1 / lengths, kind="stable")  # a long border is the better witness
-    candidates = ends[first][order[sizes[order] < 1]]
+    candidates = np.column_stack(unpack(borders[order[sizes[order] < 1]]))
     members = np.bincount(pieces)
     smaller_first = np.where(
         (members[candidates[:, 0]] > members[candidates[:, 1]])[:, None], candidates[:, ::-1], candidates

@@ -8,6 +8,7 @@ from coastgrid.geometry import robust
 
 _ANGLES = np.radians(np.arange(0, 180, 15))
 _DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+_ALONG = np.einsum("di,dj->dij", _DIRECTIONS, _DIRECTIONS).reshape(-1, 4)  # from a covariance to each one's variance
 
 
 def relief_agreement(ties: Ties, cell: float) -> float:
@@ -18,12 +19,11 @@ def relief_agreement(ties: Ties, cell: float) -> float:
     """
     if len(ties) < 4:
         return 0.0
-    shared = np.einsum("di,nij,dj->dn", _DIRECTIONS, ties.shared, _DIRECTIONS)
-    relief = np.einsum("di,nsij,dj->sdn", _DIRECTIONS, ties.relief, _DIRECTIONS)
-    correlations = shared / np.sqrt(np.abs(relief.prod(axis=0)) + 1e-16) * is_in_place(ties, cell)
+    shared, own, their = (_ALONG @ each.reshape(-1, 4).T for each in (ties.shared, *ties.relief.swapaxes(0, 1)))
+    correlations = shared / np.sqrt(np.abs(own * their) + 1e-16) * is_in_place(ties, cell)
     # Ranked by the lesser, so that one survey's waves or new houses do not count against the other's flat.
     count = max(int(len(ties) * thresholds.TELLING_SHARE), min(len(ties), thresholds.FEWEST_PATCHES))
-    telling = np.take_along_axis(correlations, np.argsort(-relief.min(axis=0), axis=1)[:, :count], axis=1)
+    telling = np.take_along_axis(correlations, np.argpartition(-np.minimum(own, their), count - 1)[:, :count], axis=1)
     error = np.maximum(telling.std(axis=1), thresholds.CHANCE_CORRELATION) / np.sqrt(count)
     return float((telling.mean(axis=1) - error).min())
 

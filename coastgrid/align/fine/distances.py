@@ -13,7 +13,7 @@ from coastgrid.align.fine.patches import neighbourhood_sums
 from coastgrid.align.fine.ties import Ties, blank_table, reduce_patch
 from coastgrid.align.sampling import at_most
 from coastgrid.geometry.cells import cell_ids, look_up, pack, unpack
-from coastgrid.geometry.compiled import kernel
+from coastgrid.geometry.compiled import kernel, summing_kernel
 
 
 class Matcher(Protocol):
@@ -110,7 +110,7 @@ class PlaneMatcher:
         own_normals = self._own.normals.copy()
         walls = np.maximum(own_normals[:, 2], their.normals[:, 2]) < thresholds.WALL_NORMAL
         own_normals[walls & ((own_normals * their.normals).sum(axis=1) < 0)] *= -1  # "up" does not tell their sign
-        distances = np.empty((len(points), columns.DISTANCE_COLUMNS))
+        distances = np.empty((len(points), columns.DISTANCE_ROWS))
         distances[:, columns.PLACE] = points
         distances[:, columns.RESIDUAL] = ((points - their.centres) * their.normals).sum(axis=1)
         distances[:, columns.MOVING_NORMAL] = own_normals
@@ -121,7 +121,7 @@ class PlaneMatcher:
         over = aside < their.reach**2
         starts = np.searchsorted(self._members[over], np.arange(len(self.ids) + 1))
         table = blank_table(self.ids)
-        _reduce_patches(distances[over], starts, self._tukey, table)
+        _reduce_patches(distances[over].T, starts, self._tukey, table)
         table[:, columns.LEVEL] -= self._lifts
         return _shifted_back(table, displacements)
 
@@ -155,9 +155,10 @@ def _shifted_back(table: np.ndarray, displacements: np.ndarray) -> Ties:
 
 @kernel
 def _reduce_patches(distances: np.ndarray, starts: np.ndarray, tukey: float, table: np.ndarray) -> None:
-    work = np.empty((3, len(distances)))
+    work = np.empty((3, distances.shape[1]))
     for patch in range(len(table)):
-        reduce_patch(distances[starts[patch] : starts[patch + 1]], tukey, work, table[patch])
+        own = np.ascontiguousarray(distances[:, starts[patch] : starts[patch + 1]])
+        reduce_patch(own, own.shape[1], tukey, work, table[patch])
 
 
 @kernel
@@ -171,7 +172,7 @@ def _cubic_weights(t: float) -> tuple[float, float, float, float]:
     )
 
 
-@kernel
+@summing_kernel
 def _compare_fields(
     moving: np.ndarray,
     fixed: np.ndarray,
@@ -188,9 +189,10 @@ def _compare_fields(
 ) -> None:
     """`corners` are the row and column of each patch's first cell, and `shifts` are in cells."""
     height, width = allowed.shape
-    distances = np.empty((side * side, columns.DISTANCE_COLUMNS))
+    distances = np.ones((columns.DISTANCE_ROWS, side * side))
     work = np.empty((3, side * side))
     curvature = np.empty(side * side)
+    one = np.uint64(1)  # indices are unsigned, which spares the test for a negative one
     for patch in wanted:
         rows_away = int(np.floor(shifts[patch, 1]))
         columns_away = int(np.floor(-shifts[patch, 0]))
@@ -198,53 +200,70 @@ def _compare_fields(
         u = -shifts[patch, 0] - columns_away
         down = _cubic_weights(v)
         across = _cubic_weights(u)
-        count = 0
-        for row in range(max(corners[patch, 0], 0), min(corners[patch, 0] + side, height)):
-            for column in range(max(corners[patch, 1], 0), min(corners[patch, 1] + side, width)):
-                r = row + rows_away
-                c = column + columns_away
-                if not (allowed[row, column] and 1 <= r < height - 2 and 1 <= c < width - 2):
+        top = max(corners[patch, 0], 1, 1 - rows_away)
+        bottom = min(corners[patch, 0] + side, height - 1, height - 2 - rows_away)
+        left = max(corners[patch, 1], 1, 1 - columns_away)
+        right = min(corners[patch, 1] + side, width - 1, width - 2 - columns_away)
+        count = np.uint64(0)
+        for row in range(top, bottom):
+            for column in range(left, right):
+                j = np.uint64(row)
+                k = np.uint64(column)
+                if not allowed[j, k]:
                     continue
+                r = np.uint64(row + rows_away)
+                c = np.uint64(column + columns_away)
                 level = 0.0
                 for i in range(4):
-                    for j in range(4):
-                        level += down[i] * across[j] * moving[r + i - 1, c + j - 1, HEIGHT]
+                    level += down[i] * _cubic(moving, r + np.uint64(i) - one, c - one, across)
                 if np.isnan(level):
                     continue
-                their = fixed[row, column]
-                own = distances[count]
-                own[0] = x[column]
-                own[1] = y[row]
-                own[2] = level
-                own[columns.RESIDUAL] = level - their[HEIGHT]
-                own[4] = -_bilinear(moving, r, c, EAST, u, v)
-                own[5] = -_bilinear(moving, r, c, NORTH, u, v)
-                own[6] = 1.0
-                own[7] = -their[EAST]
-                own[8] = -their[NORTH]
-                own[9] = 1.0
-                own[columns.ROUGHNESS] = np.sqrt(_bilinear(moving, r, c, ROUGHNESS, u, v) ** 2 + their[ROUGHNESS] ** 2)
-                curvature[count] = _curvature(fixed, row, column)
-                count += 1
-        reduce_patch(distances[:count], tukey, work, table[patch])
-        curvatures[patch] = 0
-        for i in range(count):
+                roughness = _bilinear(moving, ROUGHNESS, r, c, u, v)
+                distances[0, count] = x[k]
+                distances[1, count] = y[j]
+                distances[2, count] = level
+                distances[columns.RESIDUAL, count] = level - fixed[HEIGHT, j, k]
+                distances[4, count] = -_bilinear(moving, EAST, r, c, u, v)
+                distances[5, count] = -_bilinear(moving, NORTH, r, c, u, v)
+                distances[7, count] = -fixed[EAST, j, k]
+                distances[8, count] = -fixed[NORTH, j, k]
+                distances[columns.ROUGHNESS, count] = np.sqrt(roughness**2 + fixed[ROUGHNESS, j, k] ** 2)
+                curvature[count] = _curvature(fixed, j, k)
+                count += one
+        reduce_patch(distances, np.int64(count), tukey, work, table[patch])
+        offset = table[patch, columns.OFFSET]
+        mean = square = covariance = 0.0
+        for i in range(np.int64(count)):
             weighted = work[2, i] * curvature[i]
-            curvatures[patch, 0] += weighted
-            curvatures[patch, 1] += weighted * curvature[i]
-            curvatures[patch, 2] += weighted * (distances[i, columns.RESIDUAL] - table[patch, columns.OFFSET])
+            mean += weighted
+            square += weighted * curvature[i]
+            covariance += weighted * (distances[columns.RESIDUAL, i] - offset)
+        curvatures[patch, 0] = mean
+        curvatures[patch, 1] = square
+        curvatures[patch, 2] = covariance
 
 
-@kernel
-def _curvature(values: np.ndarray, row: int, column: int) -> float:
+@summing_kernel
+def _cubic(values: np.ndarray, row: np.uint64, first: np.uint64, weights: tuple) -> float:
+    """The height along a row, between the second and the third of four cells."""
+    total = 0.0
+    for i in range(4):
+        total += weights[i] * values[HEIGHT, row, first + np.uint64(i)]
+    return total
+
+
+@summing_kernel
+def _curvature(values: np.ndarray, row: np.uint64, column: np.uint64) -> float:
     """The Laplacian of the heights, per squared cell. It is zero beside a gap."""
-    around = values[row - 1, column, HEIGHT] + values[row + 1, column, HEIGHT]
-    around += values[row, column - 1, HEIGHT] + values[row, column + 1, HEIGHT]
-    return 0.0 if np.isnan(around) else around - 4 * values[row, column, HEIGHT]
+    one = np.uint64(1)
+    around = values[HEIGHT, row - one, column] + values[HEIGHT, row + one, column]
+    around += values[HEIGHT, row, column - one] + values[HEIGHT, row, column + one]
+    return 0.0 if np.isnan(around) else around - 4 * values[HEIGHT, row, column]
 
 
-@kernel
-def _bilinear(values: np.ndarray, row: int, column: int, layer: int, u: float, v: float) -> float:
-    upper = values[row, column, layer] * (1 - u) + values[row, column + 1, layer] * u
-    lower = values[row + 1, column, layer] * (1 - u) + values[row + 1, column + 1, layer] * u
+@summing_kernel
+def _bilinear(values: np.ndarray, layer: int, row: np.uint64, column: np.uint64, u: float, v: float) -> float:
+    one = np.uint64(1)
+    upper = values[layer, row, column] * (1 - u) + values[layer, row, column + one] * u
+    lower = values[layer, row + one, column] * (1 - u) + values[layer, row + one, column + one] * u
     return upper * (1 - v) + lower * v

@@ -63,7 +63,8 @@ def match_window(
     """The ties of the patches in a window whose edges are multiples of the patch."""
     if min(len(moving), len(fixed)) < thresholds.FEWEST_CELLS_IN_TIE:
         return Matched(Ties.joined([]), "vertical")
-    reached = Bounds.of(fixed).clipped(window.padded(matching.halo)) if Bounds.of(fixed).touches(window) else window
+    extent = Bounds.of(fixed)
+    reached = extent.clipped(window.padded(matching.halo)) if extent.touches(window) else window
     grid = Grid.covering(reached, matching.cell).padded(thresholds.MATCHING_HALO_CELLS // 2)
     own = HeightField.of(moving, grid)
     their = HeightField.of(fixed, grid)
@@ -84,7 +85,7 @@ def _match_levels(own: HeightField, their: HeightField, allowed: np.ndarray, mat
     """Each patch goes on from no shift, or from that of the coarser level if its neighbourhood fits better there."""
     matcher = VerticalMatcher(own, their, allowed, matching.side, matching.tukey)
     ties = matcher.ties(np.zeros((len(matcher.ids), 2)))
-    if levels and len(ties) >= thresholds.FEWEST_PATCHES:
+    if levels and len(ties) >= thresholds.FEWEST_PATCHES and not _is_within_reach(ties, matcher.cell):
         grid = Grid.covering(their.grid.bounds, 2 * matcher.cell).padded(2)
         everywhere = np.ones(grid.shape, bool)
         coarse = _match_levels(own.coarser(grid), their.coarser(grid), everywhere, matching, levels - 1)
@@ -97,6 +98,13 @@ def _match_levels(own: HeightField, their: HeightField, allowed: np.ndarray, mat
             gains = np.log(ties.spread / other.spread) * np.minimum(ties.count, other.count)
             ties = matcher.ties(proposed * (neighbourhood_sums(ties.ids, gains) > 0)[:, None])
     return _converge(matcher, ties)
+
+
+def _is_within_reach(ties: Ties, cell: float) -> bool:
+    """Whether all neighbourhoods show the same relief in both surveys, so near that no coarser level is needed."""
+    if (neighbourhood_sums(ties.ids, ties.count * (ties.correlation - thresholds.SAME_LANDFORM)) < 0).any():
+        return False
+    return bool(np.abs(local_shifts(ties, cell)).max() < thresholds.LONGEST_STEP_CELLS * cell)
 
 
 def _converge(matcher: Matcher, ties: Ties) -> Ties:

@@ -5,20 +5,35 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from coastgrid.align import thresholds
-from coastgrid.geometry.cells import look_up, pack, scrambled, unpack
+from coastgrid.geometry.cells import pack, scrambled, unpack
+from coastgrid.geometry.compiled import kernel
 
 _AROUND = np.delete(pack(*np.mgrid[-1:2, -1:2]).ravel(), 4)
 _NEIGHBOUR_WEIGHTS = np.array([1, 2, 1, 2, 2, 1, 2, 1]) / 4
 
 
-def neighbours_of(ids: np.ndarray) -> np.ndarray:
-    """(n, 8): the index of each patch's neighbours, or -1."""
-    return look_up(ids, np.arange(len(ids)), ids[:, None] + _AROUND, -1).astype(np.int64)
+def neighbours_of(ids: np.ndarray, steps: np.ndarray = _AROUND) -> np.ndarray:
+    """The index of the patch at each of these steps from each patch, or -1. By default, of the eight around it."""
+    order = np.argsort(ids, kind="stable")
+    found = np.empty((len(steps), len(ids)), np.int64)
+    _find_neighbours(ids[order], order, steps, found)
+    return found.T
+
+
+@kernel
+def _find_neighbours(ascending: np.ndarray, order: np.ndarray, steps: np.ndarray, found: np.ndarray) -> None:
+    for step in range(len(steps)):
+        other = 0
+        for own in range(len(order)):
+            wanted = ascending[own] + steps[step]
+            while other < len(order) - 1 and ascending[other] < wanted:
+                other += 1
+            found[step, order[own]] = order[other] if ascending[other] == wanted else -1
 
 
 def pairs_across_one(ids: np.ndarray) -> np.ndarray:
     """(m, 2): the indices of patches that have one between them, to the east or to the north."""
-    others = look_up(ids, np.arange(len(ids)), ids[:, None] + 2 * pack(*np.eye(2)), -1)
+    others = neighbours_of(ids, 2 * pack(*np.eye(2)))
     own, direction = np.nonzero(others >= 0)
     return np.column_stack([own, others[own, direction]])
 
@@ -26,7 +41,7 @@ def pairs_across_one(ids: np.ndarray) -> np.ndarray:
 def neighbourhood_sums(ids: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Each patch's value, plus half of those beside it and a quarter of those at its corners."""
     padded = np.concatenate([values, np.zeros((1, *values.shape[1:]))])
-    return values + np.tensordot(_NEIGHBOUR_WEIGHTS, padded[neighbours_of(ids).T], 1)
+    return values + np.tensordot(_NEIGHBOUR_WEIGHTS, padded.take(neighbours_of(ids).T, axis=0), 1)
 
 
 def with_agreeing_neighbours(ids: np.ndarray, agrees: np.ndarray) -> np.ndarray:
@@ -80,11 +95,6 @@ def medians(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def group_medians(groups: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
-    """The median of the values in each of `count` numbered groups. NaN for an empty one."""
-    if not len(values):
-        return np.full(count, np.nan)
-    ordered = values[np.lexsort((values, groups))]
-    sizes = np.bincount(groups, minlength=count)
-    starts = np.minimum(np.cumsum(sizes) - sizes, len(values) - 1)
-    middle = (ordered[starts + np.maximum(sizes - 1, 0) // 2] + ordered[starts + sizes // 2]) / 2
-    return np.where(sizes > 0, middle, np.nan)
+    """The median of the values in each of a few numbered groups. NaN for an empty one."""
+    members = [values[groups == group] for group in range(count)]
+    return np.array([np.median(own) if len(own) else np.nan for own in members])

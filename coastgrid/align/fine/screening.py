@@ -10,7 +10,7 @@ from coastgrid.align.fine import patches
 from coastgrid.align.fine.agreement import has_landforms
 from coastgrid.align.fine.ties import Ties
 from coastgrid.geometry import robust
-from coastgrid.geometry.cells import look_up, scrambled
+from coastgrid.geometry.cells import look_up, pack, scrambled
 
 _WATER_QUANTILE = 0.75  # of the heights of low, featureless ground; its top quarter may be dry
 Fit = Callable[[np.ndarray], np.ndarray]  # from a weight for each patch to its predicted offset
@@ -111,10 +111,11 @@ def local_width(ids: np.ndarray, offsets: np.ndarray, scales: np.ndarray) -> flo
     pairs = patches.pairs_across_one(ids)
     if len(pairs) < thresholds.FEWEST_PATCHES:
         return thresholds.HEIGHT_STEP_M
-    differences = np.diff(offsets[pairs])[:, 0]
-    direction = np.unique(np.diff(ids[pairs])[:, 0], return_inverse=True)[1]
+    first, second = pairs.T
+    differences = offsets[second] - offsets[first]
+    direction = (ids[second] - ids[first] == pack(0, 2)).view(np.uint8)
     differences -= patches.group_medians(direction, differences, 2)[direction]  # a tilt is no scatter
-    return robust.peak_width(differences / np.hypot(*scales[pairs].T), thresholds.HEIGHT_STEP_M)
+    return robust.peak_width(differences / np.hypot(scales[first], scales[second]), thresholds.HEIGHT_STEP_M)
 
 
 def persistence(pairs: list[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:

@@ -16,15 +16,15 @@ import numpy as np
 from coastgrid.align import thresholds
 from coastgrid.geometry import transforms
 from coastgrid.geometry.cells import pack, unpack
-from coastgrid.geometry.compiled import kernel
+from coastgrid.geometry.compiled import summing_kernel
 
-# The columns of a table of distances, which has a row for each place at which two surveys were compared.
+# The rows of a table of distances, which has a column for each place at which two surveys were compared.
 PLACE = slice(0, 3)
 RESIDUAL = 3
 MOVING_NORMAL = slice(4, 7)
 FIXED_NORMAL = slice(7, 10)
 ROUGHNESS = 10  # metres: how badly planes describe the two surfaces there
-DISTANCE_COLUMNS = 11
+DISTANCE_ROWS = 11
 
 # The columns of a stored table of ties, after the patch's column and row.
 _SHAPES: dict[str, tuple[int, ...]] = {
@@ -68,7 +68,8 @@ class Ties:
         return len(self.ids)
 
     def __getitem__(self, chosen: np.ndarray) -> "Ties":
-        return Ties(*(getattr(self, each.name)[chosen] for each in fields(self)))
+        rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen  # `take` is several times as fast
+        return Ties(*(getattr(self, each.name).take(rows, axis=0) for each in fields(self)))
 
     @classmethod
     def from_table(cls, table: np.ndarray) -> "Ties":
@@ -147,26 +148,27 @@ def blank_table(ids: np.ndarray) -> np.ndarray:
     return table
 
 
-@kernel
-def reduce_patch(distances: np.ndarray, tukey: float, work: np.ndarray, tie: np.ndarray) -> None:
+@summing_kernel
+def reduce_patch(distances: np.ndarray, count: int, tukey: float, work: np.ndarray, tie: np.ndarray) -> None:
     """Robust least squares within one patch (Miller et al. 2008), reduced to its normal equations.
 
-    Fills `tie`, a row of a table of ties, as far as `flatness`. `work` is scratch space of (3, len(distances)),
-    whose last row is left holding the weights.
+    It takes the first `count` distances, and fills `tie`, a row of a table of ties, as far as `flatness`. `work` is
+    scratch space of three such rows, whose last is left holding the weights.
     """
-    count = len(distances)
     tie[2:25] = 0
     if count == 0:
         return
     up = work[0]
     prior = work[1]
     weights = work[2]
+    residuals = distances[RESIDUAL]
     smoothness = 0.0
     for i in range(count):
-        up[i] = (distances[i, 6] + distances[i, 9]) / 2
-        smoothness += 1 / (distances[i, ROUGHNESS] + 1e-3) / count
+        up[i] = (distances[6, i] + distances[9, i]) / 2
+        smoothness += 1 / (distances[ROUGHNESS, i] + 1e-3)
+    smoothness /= 3 * count
     for i in range(count):  # rough places count less
-        prior[i] = 1 / (1 + (distances[i, ROUGHNESS] * smoothness / 3) ** 2)
+        prior[i] = 1 / (1 + (distances[ROUGHNESS, i] * smoothness) ** 2)
         weights[i] = prior[i]
     offset = spread = total = flatness = 0.0
     for step in range(4):
@@ -174,51 +176,61 @@ def reduce_patch(distances: np.ndarray, tukey: float, work: np.ndarray, tie: np.
         for i in range(count):
             total += weights[i]
             flatness += weights[i] * up[i] * up[i]
-            offset += weights[i] * up[i] * distances[i, RESIDUAL]
+            offset += weights[i] * up[i] * residuals[i]
         flatness = max(flatness / total, 1e-3)
         offset /= total * flatness
         for i in range(count):
-            spread += weights[i] * abs(distances[i, RESIDUAL] - offset * up[i])
+            spread += weights[i] * abs(residuals[i] - offset * up[i])
         spread = 1.3 * spread / total + 1e-4  # the mean absolute deviation of normal errors is 0.8 of their sigma
-        if step < 3:
-            for i in range(count):
-                score = (distances[i, RESIDUAL] - offset * up[i]) / (tukey * spread)
-                weights[i] = prior[i] * max(1 - score * score, 0.0) ** 2 + 1e-12
+        scale = 1 / (tukey * spread)
+        for i in range(count if step < 3 else 0):
+            score = (residuals[i] - offset * up[i]) * scale
+            weights[i] = prior[i] * max(1 - score * score, 0.0) ** 2 + 1e-12
     # The part of each normal that a vertical shift of the patch explains is its mean slope. The rest is its shape.
-    moving_x = moving_y = fixed_x = fixed_y = 0.0
     for i in range(count):
-        weights[i] /= total
-        share = weights[i] * up[i] / flatness
-        moving_x += share * distances[i, 4]
-        moving_y += share * distances[i, 5]
-        fixed_x += share * distances[i, 7]
-        fixed_y += share * distances[i, 8]
+        weights[i] *= 1 / total
+    moving_x = _product(weights, up, distances[4], count) / flatness
+    moving_y = _product(weights, up, distances[5], count) / flatness
+    fixed_x = _product(weights, up, distances[7], count) / flatness
+    fixed_y = _product(weights, up, distances[8], count) / flatness
+    x = y = z = pull_x = pull_y = 0.0
+    shared = moving = fixed = (0.0, 0.0, 0.0)
     for i in range(count):
         weight = weights[i]
-        rest = distances[i, RESIDUAL] - offset * up[i]
-        ax = distances[i, 4] - moving_x * up[i]
-        ay = distances[i, 5] - moving_y * up[i]
-        bx = distances[i, 7] - fixed_x * up[i]
-        by = distances[i, 8] - fixed_y * up[i]
-        for axis in range(3):
-            tie[2 + axis] += weight * distances[i, axis]
-        _add_covariance(tie, 10, weight, ax, ay, bx, by)
-        _add_covariance(tie, 14, weight, ax, ay, ax, ay)
-        _add_covariance(tie, 18, weight, bx, by, bx, by)
-        tie[22] -= weight * rest * (ax + bx) / 2
-        tie[23] -= weight * rest * (ay + by) / 2
-    tie[OFFSET] = offset
-    tie[6] = -(moving_x + fixed_x) / 2
-    tie[7] = -(moving_y + fixed_y) / 2
-    tie[8] = spread
-    tie[9] = count
+        rest = residuals[i] - offset * up[i]
+        ax = distances[4, i] - moving_x * up[i]
+        ay = distances[5, i] - moving_y * up[i]
+        bx = distances[7, i] - fixed_x * up[i]
+        by = distances[8, i] - fixed_y * up[i]
+        x += weight * distances[0, i]
+        y += weight * distances[1, i]
+        z += weight * distances[2, i]
+        shared = _with_products(shared, weight, ax, ay, bx, by)
+        moving = _with_products(moving, weight, ax, ay, ax, ay)
+        fixed = _with_products(fixed, weight, bx, by, bx, by)
+        pull_x -= weight * rest * (ax + bx) / 2
+        pull_y -= weight * rest * (ay + by) / 2
+    slope = -(moving_x + fixed_x) / 2, -(moving_y + fixed_y) / 2
+    head = (x, y, z, offset, *slope, spread, float(count))
+    for column, value in enumerate((*head, *_matrix(shared), *_matrix(moving), *_matrix(fixed), pull_x, pull_y)):
+        tie[2 + column] = value
     tie[24] = flatness
 
 
-@kernel
-def _add_covariance(tie: np.ndarray, first: int, weight: float, ax: float, ay: float, bx: float, by: float) -> None:
-    mixed = weight * (ax * by + ay * bx) / 2
-    tie[first] += weight * ax * bx
-    tie[first + 1] += mixed
-    tie[first + 2] += mixed
-    tie[first + 3] += weight * ay * by
+@summing_kernel
+def _product(first: np.ndarray, second: np.ndarray, third: np.ndarray, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += first[i] * second[i] * third[i]
+    return total
+
+
+@summing_kernel
+def _with_products(sums: tuple, weight: float, ax: float, ay: float, bx: float, by: float) -> tuple:
+    """The three entries of a symmetric covariance."""
+    return sums[0] + weight * ax * bx, sums[1] + weight * (ax * by + ay * bx) / 2, sums[2] + weight * ay * by
+
+
+@summing_kernel
+def _matrix(entries: tuple) -> tuple:
+    return entries[0], entries[1], entries[1], entries[2]

@@ -9,7 +9,7 @@ import shapely
 
 from coastgrid.cover.kinds import is_among
 from coastgrid.cover.sums import CoverSums
-from coastgrid.geometry.compiled import kernel
+from coastgrid.geometry.compiled import summing_kernel
 from coastgrid.geometry.grid import Grid
 from coastgrid.query.areas import over_areas, weights_of
 from coastgrid.query.display import Displayed
@@ -165,24 +165,23 @@ def _part(
     return _Part(sums, gathered)
 
 
-@kernel
+@summing_kernel
 def _sums(weights: np.ndarray, either: np.ndarray, change: np.ndarray, limit: np.ndarray) -> np.ndarray:
     any_area = area = sure_area = gain = loss = sure_gain = sure_loss = 0.0
     for row in range(weights.shape[0]):
         for column in range(weights.shape[1]):
             weight = weights[row, column]
             rise = change[row, column]
-            any_area += weight * either[row, column]
-            if rise == rise:
-                up = weight * max(rise, 0)
-                down = weight * max(-rise, 0)
-                sure = abs(rise) > limit[row, column]
-                area += weight
-                gain += up
-                loss += down
-                sure_area += weight * sure
-                sure_gain += up * sure
-                sure_loss += down * sure
+            any_area += weight if either[row, column] else 0.0
+            up = weight * rise if rise > 0 else 0.0
+            down = -weight * rise if rise < 0 else 0.0
+            sure = 1.0 if abs(rise) > limit[row, column] else 0.0
+            area += weight if rise == rise else 0.0
+            gain += up
+            loss += down
+            sure_area += weight * sure
+            sure_gain += up * sure
+            sure_loss += down * sure
     return np.array([any_area, area, sure_area, gain, loss, sure_gain, sure_loss])
 
 

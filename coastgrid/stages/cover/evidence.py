@@ -1,7 +1,7 @@
 """Writes what a survey and its user say of each cell: `delivered_cover`, `colour`, `water_level` and `survey_date`."""
 
-import math
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -17,13 +17,16 @@ from coastgrid.geometry.raster import applied
 from coastgrid.geometry.tiles import Tile
 from coastgrid.stages.cover.inputs import CoverInputs
 from coastgrid.stages.cube.aligned import AlignedEpoch
+from coastgrid.stages.cube.grid import windows_of, write_heights
+from coastgrid.stages.survey import Survey
 from coastgrid.store import fragments
 from coastgrid.store.cube import Cube
+from coastgrid.surface.gridding import Gridded, Gridding, grid_points
+from coastgrid.surface.gridding import halo as gridding_halo
 
 STAGE = "evidence"
 LAYERS = CellEvidence._fields
 _TELLING = {"classification", "number_of_returns", "red", "adjusted_gps_time"}  # attributes of points
-_POINTS_AT_ONCE = 4_000_000
 _LONGEST_CAMPAIGN = 6 * 365  # days; a GPS date farther from its epoch is a wrong clock
 
 
@@ -50,21 +53,61 @@ def evidence_tile(cube: Cube, tile: Tile, epoch: AlignedEpoch, inputs: CoverInpu
     """One tile of one epoch, whose `elevation` and `count` are written, with those of its neighbours."""
     grid = cube.layout.tile_grid(tile)
     evidence = CellEvidence.empty(grid.shape)
-    for window in _windows_with_points(cube, epoch, grid):
-        padded = window.padded(points.reach(grid.resolution, epoch.spacing))
+    reach = points.reach(grid.resolution, epoch.spacing)
+    clouds = [survey for survey in _cloud_of(epoch).surveys if len(survey.usable_boxes)]
+    for window in windows_of(clouds, grid, reach + 1) if _has_attributes(clouds) else ():
+        padded = window.padded(reach)
         cloud = inputs.scheme.standardised(_cloud_of(epoch).points(padded.bounds))
         heights = cube.read("elevation", epoch.label, padded)
         measured = cube.read("count", epoch.label, padded) > 0
         found = points.cell_evidence(cloud, padded, heights, measured, epoch.spacing, bare_earth)
-        for layer, part in zip(evidence, found, strict=True):
-            layer[grid.slices(window)] = part[padded.slices(window)]
+        _copy(found, padded, evidence, grid, window)
+    return _write(evidence, cube, tile, epoch, inputs)
 
+
+def heights_and_evidence(
+    cube: Cube, tile: Tile, epoch: AlignedEpoch, inputs: CoverInputs, gridding: Gridding, around: list[Tile]
+) -> Iterator[Any]:
+    """The gridding of a tile and then `evidence_tile`, from one reading of the points of a single cloud.
+
+    The halo is gridded too, as far as it lies in the tiles `around`, which are those that the cube has.
+    """
+    grid = cube.layout.tile_grid(tile)
+    gridded = Gridded(np.full(grid.shape, np.nan, np.float32), np.zeros(grid.shape, np.uint16))
+    evidence = CellEvidence.empty(grid.shape)
+    clouds = [survey for survey in epoch.surveys if len(survey.usable_boxes)]
+    has_attributes = _has_attributes(clouds)
+    reach = points.reach(grid.resolution, epoch.spacing) * has_attributes
+    margin = gridding_halo(gridding, grid.resolution, epoch.spacing, epoch.line_spacing)
+    for window in windows_of(clouds, grid, reach + 2):
+        padded = window.padded(reach)
+        cloud = inputs.scheme.standardised(epoch.points(padded.bounds.padded(margin)))
+        heights, count = grid_points(cloud, padded, gridding, epoch.spacing, epoch.line_spacing)
+        _copy((heights, count), padded, gridded, grid, window)
+        if has_attributes:
+            is_kept = np.zeros(padded.shape, bool)
+            for part in filter(None, (cube.layout.tile_grid(each).overlap(padded) for each in around)):
+                is_kept[padded.slices(part)] = True
+            heights[~is_kept] = np.nan
+            measured = is_kept & (count > 0)
+            found = points.cell_evidence(cloud, padded, heights, measured, epoch.spacing, gridding.surface == "dtm")
+            _copy(found, padded, evidence, grid, window)
+    yield write_heights(cube, epoch.label, tile, gridded)
+    yield _write(evidence, cube, tile, epoch, inputs)
+
+
+def _copy(layers: Sequence[np.ndarray], padded: Grid, whole: Sequence[np.ndarray], grid: Grid, window: Grid) -> None:
+    for own, layer in zip(layers, whole, strict=True):
+        layer[grid.slices(window)] = own[padded.slices(window)]
+
+
+def _write(evidence: CellEvidence, cube: Cube, tile: Tile, epoch: AlignedEpoch, inputs: CoverInputs) -> Dates:
     days = evidence.survey_date
     apart = np.abs(days - day_of(epoch.label))
     rejected = bool((apart > _LONGEST_CAMPAIGN).any())
     # GPS dates are those of Greenwich, so the user's own day may be the next.
     days[(apart > _LONGEST_CAMPAIGN) | (apart <= 1)] = np.nan
-    _add_stated(evidence, cube, grid, epoch, inputs)
+    _add_stated(evidence, cube, cube.layout.tile_grid(tile), epoch, inputs)
     for name, values in zip(LAYERS, evidence, strict=True):
         cube.write(name, epoch.label, tile, values)
     if np.isnan(days).all():
@@ -76,19 +119,10 @@ def _cloud_of(epoch: AlignedEpoch) -> AlignedEpoch:
     return AlignedEpoch(epoch.label, tuple(survey.only(rasters=False) for survey in epoch.surveys))
 
 
-def _windows_with_points(cube: Cube, epoch: AlignedEpoch, grid: Grid) -> list[Grid]:
-    """The part of the tile that the cloud reaches, in pieces that fit in memory. None if it has only coordinates."""
-    clouds = [survey for survey in _cloud_of(epoch).surveys if len(survey.usable_boxes)]
-    stored = (fragment for survey in clouds for fragment in survey.fragments)
-    if not any(_TELLING & fragments.attribute_names(cube.workspace, fragment) for fragment in stored):
-        return []
-    extent = Grid.covering(Bounds.union(survey.bounds for survey in clouds), grid.resolution)
-    reached = grid.overlap(extent.padded(points.reach(grid.resolution, epoch.spacing) + 1))
-    if reached is None:
-        return []
-    count = min(sum(survey.count for survey in clouds), reached.bounds.width * reached.bounds.height / epoch.spacing**2)
-    cuts = math.ceil(math.sqrt(count / _POINTS_AT_ONCE))
-    return list(reached.blocks(-(-reached.height // cuts), -(-reached.width // cuts)))
+def _has_attributes(clouds: list[Survey]) -> bool:
+    """False if their points have only coordinates, or nothing that tells of their cover."""
+    stored = ((survey.workspace, fragment) for survey in clouds for fragment in survey.fragments)
+    return any(_TELLING & fragments.attribute_names(*each) for each in stored)
 
 
 def _add_stated(evidence: CellEvidence, cube: Cube, grid: Grid, epoch: AlignedEpoch, inputs: CoverInputs) -> None:

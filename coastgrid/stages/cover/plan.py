@@ -1,8 +1,10 @@
 """Plans the two steps that give each epoch its cover, and gathers their results."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +18,11 @@ from coastgrid.geometry.tiles import Tile
 from coastgrid.stages.cover import classify, evidence
 from coastgrid.stages.cover.inputs import CoverInputs
 from coastgrid.stages.cube.aligned import AlignedEpoch
-from coastgrid.stages.cube.layout import cube_tiling
+from coastgrid.stages.cube.layout import cube_tiling, slot_of
 from coastgrid.stages.work import Step, Task, Work
 from coastgrid.store.cube import Cube
 from coastgrid.store.records import key_of
+from coastgrid.surface.gridding import Gridding, halo
 
 log = logging.getLogger("coastgrid")
 Keys = dict[str, dict[Tile, str]]  # by epoch and tile; each changes when what it stands for does
@@ -32,7 +35,12 @@ class Covered(NamedTuple):
 
 
 def plan_evidence(
-    work: Work, cube: Cube, epochs: list[AlignedEpoch], heights: Keys, inputs: Mapping[str, CoverInputs], surface: str
+    work: Work,
+    cube: Cube,
+    epochs: list[AlignedEpoch],
+    heights: Keys,
+    inputs: Mapping[str, CoverInputs],
+    gridding: Gridding,
 ) -> Step:
     """Each task comes after the gridding of its tile and of those that its halo reaches.
 
@@ -43,14 +51,19 @@ def plan_evidence(
     for epoch in epochs:
         if not evidence.has_evidence(epoch, inputs[epoch.label]):
             continue
+        is_one_cloud = len(epoch.surveys) == 1 and not any(each.is_raster for each in epoch.surveys[0].fragments)
+        margin = halo(gridding, layout.grid.resolution, epoch.spacing, epoch.line_spacing)
         for tile in heights[epoch.label]:
             bounds = layout.tile_grid(tile).bounds.padded(evidence.halo(layout.grid.resolution, epoch.spacing))
             near = inputs[epoch.label].near(bounds)
             needed = _touching(cube, heights[epoch.label], [bounds])
-            key = key_of([heights[epoch.label][each] for each in needed], near.key, surface, tile)
-            arguments = cube, tile, epoch.near(bounds), near, surface == "dtm"
-            after = tuple(_slot(cube, epoch.label, each) for each in needed)
-            tasks.append(Task(_slot(cube, epoch.label, tile), key, arguments, after))
+            key = key_of([heights[epoch.label][each] for each in needed], near.key, gridding.surface, tile)
+            arguments = cube, tile, epoch.near(bounds.padded(margin)), near
+            joint = partial(evidence.heights_and_evidence, *arguments, gridding, needed) if is_one_cloud else None
+            after = tuple(slot_of(cube, epoch.label, each) for each in needed)
+            tasks.append(
+                Task(slot_of(cube, epoch.label, tile), key, (*arguments, gridding.surface == "dtm"), after, joint)
+            )
     written = [(task.arguments[2].label, task.arguments[1]) for task in tasks]
     work.discard(evidence.STAGE, tasks, cube.shards_except(evidence.LAYERS, written))
     return Step(evidence.STAGE, evidence.evidence_tile, tasks)
@@ -87,14 +100,22 @@ def plan_cover(
             for other in others:
                 if len(needed) <= _OTHER_DATES and any(tile in heights[other] for tile in tiles):
                     needed[other] = _touching(cube, heights[other], windows)
-            slots = {_slot(cube, label, tile): heights[label][tile] for label in needed for tile in needed[label]}
+            slots = {slot_of(cube, label, tile): heights[label][tile] for label in needed for tile in needed[label]}
             compared = replace(classifier, others=tuple(needed)[1:])
             key = key_of(slots, [evidence_keys.get(slot) for slot in slots], compared, tiles)
-            slot = _slot(cube, epoch.label, tiles[0])
+            slot = slot_of(cube, epoch.label, tiles[0])
             tasks.append(Task(slot, key, (cube, tiles, list(blocks), compared), tuple(slots)))
     written = [(label, tile) for label in heights for tile in heights[label]]
     work.discard(classify.STAGE, tasks, cube.shards_except(["cover"], written))
     return Step(classify.STAGE, classify.cover_tiles, tasks)
+
+
+def cover_tasks(step: Step) -> dict[str, dict[Tile, Task]]:
+    """By epoch and tile, the task of `plan_cover` that writes it."""
+    tasks: dict[str, dict[Tile, Task]] = defaultdict(dict)
+    for task in step.tasks:
+        tasks[task.arguments[3].label] |= dict.fromkeys(task.arguments[1], task)
+    return tasks
 
 
 def gather_cover(
@@ -129,10 +150,6 @@ def gather_cover(
         if any(span.rejected for span in spans[label]):
             log.warning("%s: some GPS times lie years from that date, and are not used. Check the epoch's date.", label)
     return Covered(digests, facts)
-
-
-def _slot(cube: Cube, label: str, tile: Tile) -> str:
-    return f"{label}/{cube.layout.tiling.name(tile)}"
 
 
 def _touching(cube: Cube, present: Mapping[Tile, str], extents: list[Bounds]) -> list[Tile]:

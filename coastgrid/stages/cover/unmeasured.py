@@ -4,6 +4,8 @@ import base64
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,12 +15,13 @@ from coastgrid.cover.levels import PATCH
 from coastgrid.cover.surface import unmeasured_cells
 from coastgrid.geometry.crs import transformer
 from coastgrid.geometry.grid import Grid
+from coastgrid.geometry.raster import Raster
 from coastgrid.geometry.tiles import Tiling
 from coastgrid.stages.cover.classify import CELL, HALO
 from coastgrid.stages.cover.inputs import CoverInputs
 from coastgrid.stages.survey import Survey
-from coastgrid.stages.work import Task, Work
-from coastgrid.store.records import key_of
+from coastgrid.stages.work import Step, Task
+from coastgrid.store.records import Records, key_of
 from coastgrid.surface import resample
 
 STAGE = "mask-cover"
@@ -26,22 +29,36 @@ _WINDOW = 128 * PATCH  # cells along a side
 _BLOCK = 4  # cells; a block is left out whole, which is also a margin along the waterline
 
 
-def with_exclusions(work: Work, surveys: Sequence[Survey], inputs: Mapping[str, CoverInputs]) -> list[Survey]:
-    """The same surveys, whose samples for matching hold no water and no invented ground."""
-    tasks = [_tasks(survey) for survey in surveys]
-    results = iter(work.run(STAGE, _find, [task for own in tasks for task in own]))
-    marked = []
-    for survey, own in zip(surveys, tasks, strict=True):
-        found = [(task.arguments[1], next(results)) for task in own]
-        windows = tuple(
-            Unmeasured(window.thinned(_BLOCK), zlib.decompress(base64.b64decode(bits)))
-            for window, bits in found
-            if bits
-        )
-        stated = inputs[survey.label]
-        water = None if stated.water is None else stated.water.wkb
-        marked.append(replace(survey, exclusions=Exclusions(stated.scheme, windows, water)))
-    return marked
+class Pending(NamedTuple):
+    """A window whose water and invented ground a task of `plan_unmeasured` finds."""
+
+    window: Grid
+    slot: str
+    key: str
+
+
+def plan_unmeasured(surveys: Sequence[Survey]) -> tuple[Step, dict[str, list[Pending]]]:
+    """Also its windows, by the name of the survey."""
+    tasks = {survey.name: _tasks(survey) for survey in surveys}
+    windows = {name: [Pending(task.arguments[1], task.slot, task.key) for task in own] for name, own in tasks.items()}
+    return Step(STAGE, _find, [task for own in tasks.values() for task in own]), windows
+
+
+def with_stated_exclusions(survey: Survey, stated: CoverInputs) -> Survey:
+    """The same survey, whose samples for matching lack what its classes and the user call water."""
+    return replace(survey, exclusions=Exclusions(stated.scheme, (), None if stated.water is None else stated.water.wkb))
+
+
+def without_unmeasured(survey: Survey, windows: Sequence[Pending], found: Mapping[str, Any] | None = None) -> Survey:
+    """The same survey, whose samples also lack what was `found` in these windows. By default the records say that."""
+    records = Records(survey.workspace, STAGE)
+    results = [found[each.slot] if found else records.result(each.slot, each.key) for each in windows]
+    unmeasured = tuple(
+        Unmeasured(each.window.thinned(_BLOCK), zlib.decompress(base64.b64decode(bits)))
+        for each, bits in zip(windows, results, strict=True)
+        if bits
+    )
+    return replace(survey, exclusions=replace(survey.exclusions or Exclusions(), unmeasured=unmeasured))
 
 
 def _tasks(survey: Survey) -> list[Task]:
@@ -81,9 +98,10 @@ def _heights(dem: Survey, grid: Grid) -> np.ndarray:
             continue
         values = None if raster.crs else resample.cut_out(raster, part)
         if values is None:
-            places = [axis.ravel() for axis in np.meshgrid(part.x, part.y)]
-            if raster.crs:
-                places = list(transformer(dem.crs, raster.crs).transform(*places))
-            values = resample.heights_at(raster, *places).reshape(part.shape)
+            values = resample.cell_means(partial(_heights_at, raster, dem.crs), part, 1)
         np.copyto(heights[grid.slices(part)], values, where=np.isfinite(values))
     return heights
+
+
+def _heights_at(raster: Raster, crs: str, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return resample.heights_at(raster, *(transformer(crs, raster.crs).transform(x, y) if raster.crs else (x, y)))

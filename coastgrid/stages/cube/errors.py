@@ -4,14 +4,17 @@ import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from coastgrid.cover.kinds import MEASURED
 from coastgrid.geometry.grid import Grid
 from coastgrid.geometry.robust import nmad
 from coastgrid.geometry.tiles import Tile
-from coastgrid.stages.work import Task, Work, resume
+from coastgrid.stages.cube.layout import slot_of
+from coastgrid.stages.work import Step, Task, Work, resume
+from coastgrid.store.counted import counting
 from coastgrid.store.cube import Cube
 from coastgrid.store.records import Records, key_of
 from coastgrid.uncertainty.epoch import EpochErrors
@@ -21,6 +24,7 @@ from coastgrid.uncertainty.precision import Precision
 from coastgrid.uncertainty.sample import draw, halvings_for, lattice_sample, packed, unpacked
 from coastgrid.uncertainty.variance import own_noise
 
+Key = TypeVar("Key")
 Keys = Mapping[str, Mapping[Tile, str]]
 Pair = tuple[str, str]  # an epoch paired with itself stands for all its ground
 _LEVEL_SHARE = 0.25  # of the stable ground, the most level, on which its scatter is measured
@@ -49,9 +53,20 @@ class _Fit(NamedTuple):
 
 
 def fit_errors(
-    work: Work, cube: Cube, tiles: Keys, precision: Mapping[str, Sequence[Precision]], reference: str, doubts: Doubts
+    work: Work,
+    cube: Cube,
+    tiles: Keys,
+    precision: Mapping[str, Sequence[Precision]],
+    reference: str,
+    doubts: Doubts,
+    marks: Sequence[Step] = (),
 ) -> ErrorModel:
-    fits = _fit_groups(work, cube, tiles, precision, reference, doubts)
+    """`marks` are the steps that write `stable`, which run in one graph with the first of these.
+
+    `tiles[label][tile]` must change whenever that shard of `elevation`, `count` or `cover` does, and but for the
+    reference, that of `stable`.
+    """
+    fits = _fit_groups(work, counting(cube, MEASURED), tiles, precision, reference, doubts, marks)
     # The reference is in every group. It takes its errors from the first of the largest in which it has a partner.
     fits.sort(key=lambda fit: (reference in fit.alone, -len(fit.epochs)))
     source = {label: fit for fit in reversed(fits) for label in fit.epochs}
@@ -64,7 +79,13 @@ def fit_errors(
 
 
 def _fit_groups(
-    work: Work, cube: Cube, tiles: Keys, precision: Mapping[str, Sequence[Precision]], reference: str, doubts: Doubts
+    work: Work,
+    cube: Cube,
+    tiles: Keys,
+    precision: Mapping[str, Sequence[Precision]],
+    reference: str,
+    doubts: Doubts,
+    marks: Sequence[Step],
 ) -> list[_Fit]:
     """A group whose epochs are as they were keeps its fit, and is not sampled."""
     resolution = cube.layout.grid.resolution
@@ -81,10 +102,11 @@ def _fit_groups(
     records = Records(work.workspace, _FIT_STAGE)
     fits, missing = resume(records, tasks)
     if not missing:  # the samples of the last fit then stay, as they would after an undisturbed run
+        work.run_graph(*marks)
         return [_Fit(*fits[task.slot]) for task in tasks]
     groups: list[EpochGroup] = [task.arguments[0] for task in missing]
     wanted = sorted({pair for group in groups for pair in group.pairs})
-    samples = _samples(work, cube, tiles, wanted, reference, "errors")
+    samples = _samples(work, cube, tiles, wanted, reference, "errors", marks)
     samples = {pair: sample for pair, sample in samples.items() if len(sample) >= FEWEST_CELLS}
     changed = {pair: _all_change_warning(pair, sample, doubts) for pair, sample in samples.items()}
     usable = [{pair: samples[pair] for pair in group.pairs if changed.get(pair) == ""} for group in groups]
@@ -124,7 +146,7 @@ def _all_change_warning(pair: Pair, sample: np.ndarray, doubts: Doubts) -> str:
     )
 
 
-def keys_around(keys: Mapping[Tile, str], tile: Tile) -> list[str | None]:
+def keys_around(keys: Mapping[Tile, Key], tile: Tile) -> list[Key | None]:
     """Of a tile and of the eight that its halo reaches."""
     return [keys.get(Tile(tile.column + east, tile.row + north)) for east in (-1, 0, 1) for north in (-1, 0, 1)]
 
@@ -171,7 +193,7 @@ def _warn(fits: list[_Fit], unmeasured: list[str], doubts: Doubts) -> None:
 
 
 def _samples(
-    work: Work, cube: Cube, tiles: Keys, pairs: list[Pair], reference: str, stage: str
+    work: Work, cube: Cube, tiles: Keys, pairs: list[Pair], reference: str, stage: str, marks: Sequence[Step] = ()
 ) -> dict[Pair, np.ndarray]:
     """Ground is counted first, so that every tile knows how thinly to sample it."""
     name = cube.layout.tiling.name
@@ -179,12 +201,14 @@ def _samples(
     for pair in pairs:
         for tile in tiles[pair[0]].keys() & tiles[pair[1]].keys():
             present.setdefault(tile, []).append(pair)
-    counting = []
+    tallies = []
     for tile, here in sorted(present.items()):
         key = key_of(reference, [(label, tiles[label][tile]) for pair in here for label in pair])
-        counting.append(Task(name(tile), key, (cube, tile, here, reference)))
-    work.discard(f"{stage}-count", counting, ())
-    counts = dict(zip(sorted(present), work.run(f"{stage}-count", _count, counting), strict=True))
+        after = tuple(slot_of(cube, label, tile) for label in {label for pair in here for label in pair} - {reference})
+        tallies.append(Task(name(tile), key, (cube, tile, here, reference), after))
+    work.discard(f"{stage}-count", tallies, ())
+    *_, counted = work.run_graph(*marks, Step(f"{stage}-count", _count, tallies))
+    counts = dict(zip(sorted(present), counted, strict=True))
     cells = {(pair, tile): count for tile in counts for pair, count in zip(present[tile], counts[tile], strict=True)}
     totals = Counter[Pair]()
     for (pair, _), count in cells.items():
@@ -220,4 +244,6 @@ def _sample(cube: Cube, tile: Tile, pair: Pair, reference: str, halvings: int) -
         columns = columns[stable]
     if not len(rows):
         return ""
-    return packed(draw(grid, (rows, columns), (surface_of(cube, label, grid) for label in pair)))
+    part = grid.around(rows, columns)  # a sparse sample seldom needs the tiles beside this one
+    cells = rows - rows.min(), columns - columns.min()
+    return packed(draw(part, cells, (surface_of(cube, label, part) for label in pair)))

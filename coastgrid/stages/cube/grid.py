@@ -17,6 +17,7 @@ from coastgrid.geometry.points import Points
 from coastgrid.geometry.raster import Raster
 from coastgrid.geometry.tiles import Tile
 from coastgrid.stages.cube.aligned import AlignedEpoch
+from coastgrid.stages.cube.layout import slot_of
 from coastgrid.stages.renewal import adopt_former_keys, renew_epochs
 from coastgrid.stages.survey import Survey
 from coastgrid.stages.work import Step, Task, Work
@@ -30,7 +31,6 @@ from coastgrid.surface.joins import close_joins
 STAGE = "grid"
 LAYERS = "elevation", "count"
 _POINTS_AT_ONCE = 4_000_000  # or cells of a DEM
-_CELLS_IN_CACHE = 50_000
 _HAIRLINE = 0.5  # of a DEM's cell: tiles that lie no farther apart were meant to meet, and their corners were rounded
 _WIDEST_JOIN_CELLS = 8  # between named blocks; a wider gap is ground that neither saw
 _NO_TILT = 1e-12  # tangent; rounding leaves this much in a pure shift
@@ -65,7 +65,7 @@ def plan_grid(
             window = layout.tile_grid(tile)
             near = [survey.near(window.bounds.padded(margin)) for survey in epoch.surveys]
             inputs = [(survey.key, survey.placement) for survey in near if survey.fragments]
-            slot = f"{epoch.label}/{layout.tiling.name(tile)}"
+            slot = slot_of(cube, epoch.label, tile)
             key = key_of(window, inputs, gridding, *([scheme] if scheme.changes_heights else []))
             tasks.append(Task(slot, key, (cube, epoch.label, tile, near, gridding, scheme)))
             if before and epoch.label in before.labels:
@@ -96,12 +96,18 @@ def _grid_tile(
     elevation = np.full(grid.shape, np.nan, np.float32)
     count = np.zeros(grid.shape, np.uint16)
     surveys = [survey for survey in surveys if len(survey.usable_boxes)]
-    for window in _windows(surveys, grid):
+    for window in windows_of(surveys, grid):
         cells = grid.slices(window)
         elevation[cells], count[cells] = _grid_window(surveys, window, gridding, scheme)
-    cube.write("elevation", label, tile, elevation)
-    cube.write("count", label, tile, count)
-    valid = np.isfinite(elevation)
+    return write_heights(cube, label, tile, Gridded(elevation, count))
+
+
+def write_heights(cube: Cube, label: str, tile: Tile, gridded: Gridded) -> list[float] | None:
+    """Returns the bounds of the heights, if there are any."""
+    grid = cube.layout.tile_grid(tile)
+    cube.write("elevation", label, tile, gridded.elevation)
+    cube.write("count", label, tile, gridded.count)
+    valid = np.isfinite(gridded.elevation)
     if not valid.any():
         return None
     x = grid.x[valid.any(axis=0)]
@@ -110,11 +116,12 @@ def _grid_tile(
     return [float(x[0] - half), float(y[-1] - half), float(x[-1] + half), float(y[0] + half)]
 
 
-def _windows(surveys: list[Survey], grid: Grid) -> list[Grid]:
-    """The part of the tile that the surveys reach, in pieces that fit in memory."""
+def windows_of(surveys: list[Survey], grid: Grid, margin: int = 2) -> list[Grid]:
+    """The part of the tile that the surveys reach, with a `margin` of cells, in pieces that fit in memory."""
     if not surveys:
         return []
-    reached = grid.overlap(Grid.covering(Bounds.union(survey.bounds for survey in surveys), grid.resolution).padded(2))
+    extent = Grid.covering(Bounds.union(survey.bounds for survey in surveys), grid.resolution)
+    reached = grid.overlap(extent.padded(margin))
     if reached is None:
         return []
     area = reached.bounds.width * reached.bounds.height
@@ -140,8 +147,7 @@ def _grid_window(surveys: list[Survey], window: Grid, gridding: Gridding, scheme
                 pieces.append(piece)
                 heights = resample.cut_out(raster, window) if survey.placement.is_identity else None
                 if heights is None:
-                    bands = window.blocks(max(1, _CELLS_IN_CACHE // window.width), window.width)
-                    heights = np.concatenate([resample.cell_means(piece, band, samples) for band in bands])
+                    heights = resample.cell_means(piece, window, samples)
                 empty = np.isnan(elevation) & np.isfinite(heights)
                 np.copyto(elevation, heights, where=empty)
                 np.copyto(count, min(samples**2, np.iinfo(np.uint16).max), where=empty)
@@ -186,6 +192,9 @@ def _placed_heights(survey: Survey, placement: Placement, raster: Raster) -> res
     tilt = float(np.hypot(*inverse[:2, 2]))
     rounds = 1 if tilt < _NO_TILT else 2 if tilt < _SLIGHT_TILT else 4 if tilt < _MODERATE_TILT else 10
     level = float(np.mean(survey.boxes[:, 2::3]))
+
+    if not (raster.crs or placement.correction):
+        return partial(resample.moved_heights_at, raster, inverse, 0.0 if rounds == 1 else level, rounds)
 
     def delivered(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         places = transformer(survey.crs, raster.crs).transform(x, y) if raster.crs else (x, y)

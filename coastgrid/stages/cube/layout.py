@@ -8,13 +8,19 @@ from coastgrid.geometry.area import Area
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.crs import is_dutch
 from coastgrid.geometry.grid import Grid
-from coastgrid.geometry.tiles import Tiling
+from coastgrid.geometry.tiles import Tile, Tiling
 from coastgrid.stages.cube.aligned import AlignedEpoch
+from coastgrid.store.cube import Cube
 from coastgrid.store.layout import Layout
 
 POINT_SPACINGS = 2  # in a cell of the default size; with fewer, chance leaves many cells empty
 _USUAL_CELLS = 5_000_000  # in a tile: an AHN tile at 0.5 m
 _FEWEST_CELLS = 10_000  # in a default tile; with fewer, its task and its files cost more than its data
+
+
+def slot_of(cube: Cube, label: str, tile: Tile) -> str:
+    """That of a task which writes one tile of one epoch."""
+    return f"{label}/{cube.layout.tiling.name(tile)}"
 
 
 def default_resolution(epochs: list[AlignedEpoch]) -> float:

@@ -1,5 +1,6 @@
 """Writes the overviews, a task for each shard, and takes stock of each epoch on the way."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import shapely
 from coastgrid.geometry.grid import Grid
 from coastgrid.geometry.tiles import Tile
 from coastgrid.stages.cube import difference
+from coastgrid.stages.cube.layout import slot_of
 from coastgrid.stages.work import Step, Task, Work
 from coastgrid.store import overviews_format1
 from coastgrid.store.cube import LAYERS
@@ -50,30 +52,45 @@ class _Piece(NamedTuple):
     def slot(self) -> str:
         return _slot(self.level, self.label, self.shard)
 
-    def task(self, *arguments: Any) -> Task:
-        return Task(self.slot, self.key, (*arguments, self.level, self.label, self.shard))
+    def task(self, after: Iterable[str] = (), *arguments: Any) -> Task:
+        return Task(self.slot, self.key, (*arguments, self.level, self.label, self.shard), tuple(after))
 
-    def task_after(self, finer: Level) -> Task:
-        """It starts when the shards that it thins are written."""
-        slots = {_slot(finer, self.label, finer.shard_of(tile)) for tile in self.tiles}
-        return self.task(finer)._replace(after=tuple(sorted(slots)))
+    def slots_in(self, finer: Level) -> list[str]:
+        """Those of the shards that it thins."""
+        return sorted({_slot(finer, self.label, finer.shard_of(tile)) for tile in self.tiles})
 
 
 def _slot(level: Level, label: str, shard: Shard) -> str:
     return f"{label}/stride{level.stride}/{shard.down}_{shard.across}"
 
 
+def plan_overviews(work: Work, cube: Overviews, differences: Step) -> list[Step]:
+    """The levels, each of whose shards comes after the `differences` of its tiles. The cube may be unfinished."""
+    keys = {(task.arguments[2], task.arguments[1]): key_of([task.key], task.arguments[1]) for task in differences.tasks}
+    pieces = [_pieces(level, keys) for level in cube.levels]
+    _clear(work, [piece for own in pieces for piece in own])
+    return _steps(cube, pieces)
+
+
+def _steps(cube: Overviews, pieces: list[list[_Piece]]) -> list[Step]:
+    first = [
+        piece.task([slot_of(cube, piece.label, tile) for tile in piece.tiles], cube, piece.tiles) for piece in pieces[0]
+    ]
+    steps = [Step(STAGE, _from_cube, first)]
+    for finer, own in zip(cube.levels, pieces[1:], strict=False):
+        steps.append(Step(STAGE, _from_level, [piece.task(piece.slots_in(finer), finer) for piece in own]))
+    return steps
+
+
 def build_overviews(work: Work, cube: Overviews) -> dict[str, Stock]:
+    """Writes the shards that a finished cube still lacks, and declares the overviews whole."""
     keys = _tile_keys(cube)
     pieces = [_pieces(level, keys) for level in cube.levels]
     is_current = cube.is_current()
     if not is_current:
         _clear(work, [piece for own in pieces for piece in own])
     found: dict[str, list] = {label: [] for label in cube.layout.labels}
-    steps = [Step(STAGE, _from_cube, [piece.task(cube, piece.tiles) for piece in pieces[0]])]
-    for finer, own in zip(cube.levels, pieces[1:], strict=False):
-        steps.append(Step(STAGE, _from_level, [piece.task_after(finer) for piece in own]))
-    for piece, stocks in zip(pieces[0], work.run_graph(*steps)[0], strict=True):
+    for piece, stocks in zip(pieces[0], work.run_graph(*_steps(cube, pieces))[0], strict=True):
         found[piece.label] += stocks
     if not is_current:
         with journal.noting(work.workspace.address) as metadata:
@@ -89,8 +106,9 @@ def build_overviews(work: Work, cube: Overviews) -> dict[str, Stock]:
 def thinned_tile(grid: Grid, layers: dict[str, np.ndarray]) -> ThinnedTile:
     """From the layers of one tile, which include those in `KEPT`."""
     known = np.isfinite(layers["elevation"])
-    count = layers["count"] * known
-    tallies = [np.count_nonzero(known), np.count_nonzero(count), count.sum(), np.count_nonzero(layers["stable"])]
+    count = layers["count"]  # zero where there is no height
+    points = count.sum(axis=0, dtype=np.uint32).sum()
+    tallies = [np.count_nonzero(known), np.count_nonzero(count), points, np.count_nonzero(layers["stable"])]
     stock = {"tallies": list(map(int, tallies)), "hull": _hull(known, grid)}
     return ThinnedTile(grid.thinned(STEP), {layer: grid.thin(layers[layer], STEP).copy() for layer in KEPT}, stock)
 
@@ -110,7 +128,7 @@ def _tile_keys(cube: Overviews) -> dict[tuple[str, Tile], str]:
     """The key of a tile's `difference` changes whenever one of its layers does."""
     recorded = Records(cube.workspace, difference.STAGE).keys()
     return {
-        (label, tile): key_of(recorded.get(f"{label}/{cube.layout.tiling.name(tile)}") or cube.stamp, tile)
+        (label, tile): key_of(recorded.get(slot_of(cube, label, tile)) or cube.stamp, tile)
         for label in cube.layout.labels
         for tile in sorted(cube.tiles.get(label, ()))
     }
@@ -122,7 +140,7 @@ def _pieces(level: Level, keys: dict[tuple[str, Tile], str]) -> list[_Piece]:
         groups.setdefault((label, level.shard_of(tile)), []).append(tile)
     pieces = []
     for (label, shard), tiles in groups.items():
-        key = key_of([keys[label, tile] for tile in tiles], level.layout.index(label), level.shard_grid(shard))
+        key = key_of([keys[label, tile] for tile in tiles], level.shard_grid(shard))
         pieces.append(_Piece(level, label, shard, tiles, key))
     return pieces
 

@@ -1,7 +1,8 @@
 """Writes `stable`: the patches in which an epoch agrees with the reference or, beyond it, with another epoch."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,11 @@ from coastgrid.geometry.dates import time_of
 from coastgrid.geometry.grid import Grid
 from coastgrid.geometry.tiles import Tile
 from coastgrid.stages.cube.errors import keys_around
+from coastgrid.stages.cube.layout import slot_of
 from coastgrid.stages.job import Ground
-from coastgrid.stages.work import Task, Work
+from coastgrid.stages.work import Step, Task, Work
 from coastgrid.store.cube import Cube
-from coastgrid.store.records import key_of
+from coastgrid.store.records import key_of, packed_table, unpacked_table
 from coastgrid.store.revisions import REVISIONS
 
 STAGE = "stable"
@@ -64,7 +66,8 @@ class Agreement(NamedTuple):
         return agrees & (spread <= self.spread) & is_dry & ~(self.repeats & (spread < _REPEATED_M))
 
 
-class Marked(NamedTuple):
+class Marking(NamedTuple):
+    steps: list[Step]  # that write `stable`
     keys: Keys  # that also change when `stable` does
     repeating: set[str]  # the epochs that repeat a part of another
 
@@ -76,47 +79,82 @@ class _Comparison(NamedTuple):
     ground: Ground
 
 
-def mark_stable(
-    work: Work, cube: Cube, tiles: Keys, facts: dict[str, EpochFacts], reference: str, ground: Ground
-) -> Marked:
+def plan_samples(
+    work: Work,
+    cube: Cube,
+    covers: Mapping[str, Mapping[Tile, Task]],
+    facts: dict[str, EpochFacts],
+    reference: str,
+    ground: Ground,
+) -> Step:
+    """Samples of how the epochs differ. Each task comes after the `covers` of the tiles around it."""
     layout = cube.layout
-    samples = []
-    comparable = [label for label in layout.labels if facts[label].has_stable_ground]
+    tasks = []
     for label in layout.labels:
-        others = [other for other in comparable if other != label and label in comparable]
-        others.sort(key=lambda other: (other != reference, abs(time_of(other) - time_of(label)), other))
         share = min(1.0, _SAMPLE * (SIDE * layout.grid.resolution) ** 2 / facts[label].area)
         share = float(2 ** np.ceil(np.log2(share)))
-        for tile in tiles[label]:
-            partners = [other for other in others if tile in tiles[other]][:_PARTNERS]
+        others = _partners(label, facts, reference)
+        for tile in covers[label] if label != reference else ():
+            partners = [other for other in others if tile in covers[other]][:_PARTNERS]
             near = ground.near(layout.tile_grid(tile).padded(3 * SIDE).bounds)
-            key = key_of([keys_around(tiles[each], tile) for each in (label, *partners)], partners, near.key, share)
-            slot = f"{label}/{layout.tiling.name(tile)}"
-            samples.append(Task(slot, key, (_Comparison(cube, label, tile, near), partners, share)))
-    work.discard(SAMPLE_STAGE, samples, ())
-    tables: dict[tuple[str, str], list[list[float]]] = {}
-    for task, found in zip(samples, work.run(SAMPLE_STAGE, _sample_tile, samples), strict=True):
+            needed = [task for each in (label, *partners) for task in keys_around(covers[each], tile) if task]
+            key = key_of([task.key for task in needed], REVISIONS["cover"], partners, near.key, share)
+            arguments = _Comparison(cube, label, tile, near), partners, share
+            tasks.append(Task(slot_of(cube, label, tile), key, arguments, tuple(task.slot for task in needed)))
+    work.discard(SAMPLE_STAGE, tasks, ())
+    return Step(SAMPLE_STAGE, _sample_tile, tasks)
+
+
+def plan_marks(
+    work: Work,
+    cube: Cube,
+    tiles: Keys,
+    samples: Iterable[tuple[Task, Any]],
+    facts: dict[str, EpochFacts],
+    reference: str,
+) -> Marking:
+    """From each task of `plan_samples` with its result. `tiles` are those that have heights."""
+    tables: dict[tuple[str, str], list[np.ndarray]] = {}
+    comparisons = []
+    for task, found in samples:
+        comparison, partners, _ = task.arguments
+        if comparison.tile in tiles[comparison.label]:
+            comparisons.append((task.slot, comparison, partners))
         for partner, rows in found.items():
-            tables.setdefault((task.arguments[0].label, partner), []).extend(rows)
-    agreements = {
-        pair: _agreement(np.array(sorted(rows)), [facts[label] for label in pair]) for pair, rows in tables.items()
-    }
+            tables.setdefault((comparison.label, partner), []).append(unpacked_table(rows, _NOISE + 1))
+    agreements = {pair: _agreement(np.concatenate(own), [facts[each] for each in pair]) for pair, own in tables.items()}
+    keys: Keys = {label: {} for label in cube.layout.labels}
     tasks = []
-    keys: Keys = {label: {} for label in layout.labels}
-    for sample in samples:
-        comparison, partners, _ = sample.arguments
-        label = comparison.label
+    for slot, comparison, partners in comparisons:
+        _, label, tile, near = comparison
         known = {partner: agreements[label, partner] for partner in partners if (label, partner) in agreements}
-        tasks.append(Task(sample.slot, key_of(sample.key, list(known.items())), (comparison, known)))
-        keys[label][comparison.tile] = key_of(tasks[-1].key, REVISIONS[STAGE])
-    work.discard(
-        STAGE, tasks, cube.shards_except(["stable"], [(label, tile) for label in keys for tile in keys[label]])
-    )
-    work.run(STAGE, _mark_tile, tasks)
-    return Marked(keys, {label for (label, _), each in agreements.items() if each.repeats and label != reference})
+        key = key_of([keys_around(tiles[each], tile) for each in (label, *known)], near.key, list(known.items()))
+        tasks.append(Task(slot, key, (comparison, known)))
+        keys[label][tile] = key_of(key, REVISIONS[STAGE])
+    mirrored = []
+    others = [other for other in _partners(reference, facts, reference) if (other, reference) in agreements]
+    for tile in tiles.get(reference, ()):
+        partners = [other for other in others if tile in tiles[other]][:_PARTNERS]
+        key = key_of(tiles[reference][tile], [keys[other][tile] for other in partners])
+        after = tuple(slot_of(cube, other, tile) for other in partners)
+        mirrored.append(Task(slot_of(cube, reference, tile), key, (cube, reference, tile, partners), after))
+        keys[reference][tile] = key_of(key, REVISIONS[STAGE])
+    written = [(label, tile) for label in keys for tile in keys[label]]
+    work.discard(STAGE, tasks + mirrored, cube.shards_except(["stable"], written))
+    steps = [Step(STAGE, _mark_tile, tasks), Step(STAGE, _mark_reference, mirrored)]
+    return Marking(steps, keys, {label for (label, _), each in agreements.items() if each.repeats})
+
+
+def _partners(label: str, facts: dict[str, EpochFacts], reference: str) -> list[str]:
+    """The epochs that it can be compared with: first the reference, and then the nearest in time."""
+    if label not in facts or not facts[label].has_stable_ground:
+        return []
+    others = [other for other in facts if other != label and facts[other].has_stable_ground]
+    return sorted(others, key=lambda other: (other != reference, abs(time_of(other) - time_of(label)), other))
 
 
 def _agreement(table: np.ndarray, pair: list[EpochFacts]) -> Agreement:
+    table = table[np.lexsort((table[:, 1], table[:, 0]))]  # whatever the tiles
     water_level = max((each.water_level for each in pair if each.water_level is not None), default=None)
     if water_level is not None and (table[:, _LEVEL] > water_level).any():
         table = table[table[:, _LEVEL] > water_level]
@@ -140,28 +178,35 @@ def _agreement(table: np.ndarray, pair: list[EpochFacts]) -> Agreement:
     return Agreement(tuple(origin.tolist()), tuple(plane.tolist()), tolerance, spread, water_level, repeats)
 
 
-def _sample_tile(comparison: _Comparison, partners: list[str], share: float) -> dict[str, list[list[float]]]:
+def _sample_tile(comparison: _Comparison, partners: list[str], share: float) -> dict[str, str]:
     cube, label, tile, ground = comparison
     grid = cube.layout.tile_grid(tile)
-    view = _Patches(cube, label, grid, ground, rings=0)
-    # A patch is sampled by the tile that holds its middle cell.
-    inside = grid.bounds.contains(*(view.centres + grid.resolution * np.array([0.5, -0.5])).T)
-    wanted = (
-        inside & np.isfinite(view.heights[SIDE // 2 :: SIDE, SIDE // 2 :: SIDE]).ravel() & (scrambled(view.ids) < share)
-    )
+    lattice = Grid.covering(grid.bounds, SIDE * grid.resolution)
+
+    def is_drawn(lattice: Grid) -> np.ndarray:
+        """A patch is sampled by the tile that holds its middle cell."""
+        centres, ids = _patches_of(lattice)
+        return grid.bounds.contains(*(centres + grid.resolution * np.array([0.5, -0.5])).T) & (scrambled(ids) < share)
+
+    rows, columns = np.nonzero(is_drawn(lattice).reshape(lattice.shape))
+    if not (len(rows) and partners):
+        return {}
+    lattice = lattice.around(rows, columns)  # a sparse sample seldom needs the tiles beside this one
+    view = _Patches(cube, label, lattice, ground)
+    wanted = is_drawn(lattice) & np.isfinite(view.heights[SIDE // 2 :: SIDE, SIDE // 2 :: SIDE]).ravel()
     found = {}
     for partner in partners:
         chosen, table = view.against(partner, wanted, with_level=True)
         wanted[chosen] = False
         if len(chosen):
-            found[partner] = table.round(5).tolist()
+            found[partner] = packed_table(table.round(5))
     return found
 
 
 def _mark_tile(comparison: _Comparison, agreements: dict[str, Agreement]) -> None:
     cube, label, tile, ground = comparison
     grid = cube.layout.tile_grid(tile)
-    view = _Patches(cube, label, grid, ground, rings=1)
+    view = _Patches(cube, label, Grid.covering(grid.bounds, SIDE * grid.resolution).padded(1), ground)
     judged = np.zeros(len(view.ids), bool)
     agrees = np.zeros(len(view.ids), bool)
     for partner, agreement in agreements.items():
@@ -172,16 +217,32 @@ def _mark_tile(comparison: _Comparison, agreements: dict[str, Agreement]) -> Non
     cube.write("stable", label, tile, view.cells(agrees)[view.window.slices(grid)])
 
 
-class _Patches:
-    """The whole patches that cover a tile, and some rings more."""
+def _mark_reference(cube: Cube, reference: str, tile: Tile, partners: list[str]) -> None:
+    """Its partners have been compared with it, so it is stable where the first of them with a height is."""
+    grid = cube.layout.tile_grid(tile)
+    stable = np.zeros(grid.shape, bool)
+    waiting = np.isfinite(cube.read("elevation", reference, grid))
+    for partner in partners:
+        stable |= waiting & (cube.read("stable", partner, grid) > 0)
+        if partner != partners[-1]:
+            waiting &= np.isnan(cube.read("elevation", partner, grid))
+    cube.write("stable", reference, tile, stable)
 
-    def __init__(self, cube: Cube, label: str, grid: Grid, ground: Ground, rings: int) -> None:
-        lattice = Grid.covering(grid.bounds, SIDE * grid.resolution).padded(rings)
+
+def _patches_of(lattice: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """Their centres and ids, row by row."""
+    centres = np.column_stack([axis.ravel() for axis in np.meshgrid(lattice.x, lattice.y)])
+    return centres, pack(*np.floor(centres / lattice.resolution).T)
+
+
+class _Patches:
+    """One epoch's heights in the patches that are the cells of a lattice."""
+
+    def __init__(self, cube: Cube, label: str, lattice: Grid, ground: Ground) -> None:
         self.cube = cube
         self.shape = lattice.shape
-        self.window = Grid(grid.resolution, *(SIDE * n for n in (lattice.west, lattice.north, *lattice.shape[::-1])))
-        self.centres = np.column_stack([axis.ravel() for axis in np.meshgrid(lattice.x, lattice.y)])
-        self.ids = pack(*np.floor(self.centres / lattice.resolution).T)
+        self.window = replace(lattice.refined(SIDE), resolution=cube.layout.grid.resolution)
+        self.centres, self.ids = _patches_of(lattice)
         heights = cube.read("elevation", label, self.window)
         if ground != Ground():
             rows, columns = np.nonzero(np.isfinite(heights))
@@ -209,7 +270,7 @@ class _Patches:
 
     def cells(self, chosen: np.ndarray) -> np.ndarray:
         """Whether a cell has a height, and lies in a chosen patch."""
-        return chosen.reshape(self.shape).repeat(SIDE, axis=0).repeat(SIDE, axis=1) & np.isfinite(self.heights)
+        return chosen.reshape(self.shape).repeat(SIDE, axis=1).repeat(SIDE, axis=0) & np.isfinite(self.heights)
 
     def _rows(self, heights: np.ndarray, chosen: np.ndarray) -> np.ndarray:
         """A copy of the cells of each chosen patch."""

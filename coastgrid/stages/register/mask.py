@@ -16,9 +16,10 @@ from coastgrid.align.mosaic import Mosaic
 from coastgrid.align.placement import Placement
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.points import Points
-from coastgrid.geometry.tiles import Tiling
+from coastgrid.geometry.tiles import Tile, Tiling
+from coastgrid.stages.cover.unmeasured import Pending, plan_unmeasured, without_unmeasured
 from coastgrid.stages.survey import EVERYWHERE, Survey
-from coastgrid.stages.work import Task, Work
+from coastgrid.stages.work import Step, Task, Work
 from coastgrid.store import fragments
 from coastgrid.store.fragments import Fragment
 from coastgrid.store.records import key_of, packed_table, unpacked_table
@@ -120,6 +121,8 @@ def survey_name(part: str) -> str:
 
 
 def mask_surveys(work: Work, surveys: list[Survey], tiling: Tiling) -> dict[str, Masked]:
+    """Each tile comes after the search for water and invented ground in the windows that it touches."""
+    search, windows = plan_unmeasured(surveys)
     plans = {}
     for survey in surveys:
         # In powers of two, so that a survey that grows a little keeps its records.
@@ -128,14 +131,22 @@ def mask_surveys(work: Work, surveys: list[Survey], tiling: Tiling) -> dict[str,
         spacing = survey.spacing * np.sqrt(thinning)
         tiles = survey.tiles(own)
         share = float(2 ** np.ceil(np.log2(max(_FOOTPRINT, 8 * len(tiles)) * thinning / survey.count)))
+        touching: dict[Tile, list[Pending]] = {}
+        for each in windows[survey.name]:
+            for tile in own.touching(each.window.bounds):
+                touching.setdefault(tile, []).append(each)
         tasks = []
         for tile in tiles:
             near = survey.near(own.bounds(tile))
+            pending = touching.get(tile, [])
             slot = f"{survey.name}/{own.name(tile)}"
-            arguments = near, own.bounds(tile), spacing, share, f"{STORE}/{slot}/overview"
-            tasks.append(Task(slot, key_of(near.key, *arguments[1:]), arguments))
+            arguments = near, pending, own.bounds(tile), spacing, share, f"{STORE}/{slot}/overview"
+            tasks.append(Task(slot, key_of(near.key, *arguments[1:]), arguments, tuple(each.slot for each in pending)))
         plans[survey.name] = survey, own, spacing, tasks
-    results = iter(work.run(STAGE, _mask_tile, [task for *_, tasks in plans.values() for task in tasks]))
+    masks = Step(STAGE, _mask_tile, [task for *_, tasks in plans.values() for task in tasks])
+    searched, tile_results = work.run_graph(search, masks)
+    unmeasured = {task.slot: result for task, result in search.beside(searched)}
+    results = iter(tile_results)
     masked = {}
     for name, (survey, own, spacing, tasks) in plans.items():
         found = [result for result in (next(results) for _ in tasks) if result]
@@ -145,7 +156,7 @@ def mask_surveys(work: Work, surveys: list[Survey], tiling: Tiling) -> dict[str,
         sources = [fragment.source for fragment in survey.fragments]
         grouping = Grouping.from_censuses((result["census"] for result in found), sources)
         overview = replace(survey, fragments=stored, spacing=spacing, exclusions=None)
-        masked[name] = Masked(survey, overview, outline, own, grouping)
+        masked[name] = Masked(without_unmeasured(survey, windows[name], unmeasured), overview, outline, own, grouping)
     return masked
 
 
@@ -157,8 +168,10 @@ def _tiling(survey: Survey, tiling: Tiling) -> Tiling:
     return Tiling(side, side)
 
 
-def _mask_tile(survey: Survey, bounds: Bounds, spacing: float, share: float, path: str) -> dict[str, Any] | None:
-    thinned = Points.joined([points for _, points in survey.thinned(bounds, spacing)])
+def _mask_tile(
+    survey: Survey, windows: list[Pending], bounds: Bounds, spacing: float, share: float, path: str
+) -> dict[str, Any] | None:
+    thinned = Points.joined([points for _, points in without_unmeasured(survey, windows).thinned(bounds, spacing)])
     points = thinned.xyz.compress(sampling.solid(thinned), axis=0)
     if not len(points):
         return None

@@ -78,9 +78,8 @@ def match_pairs(
 
 def _match_window(moving: _Side, fixed: _Side, window: Bounds, matching: Matching, ground: Ground) -> dict[str, str]:
     halo = window.padded(matching.halo)
-    samples = [
-        side.survey.grouped_sample(halo, matching.cell / _POINTS_ALONG_CELL, side.grouping) for side in (moving, fixed)
-    ]
+    spacing = matching.cell / _POINTS_ALONG_CELL
+    samples = [side.survey.grouped_sample(halo, spacing, side.grouping, averaged=True) for side in (moving, fixed)]
     ties, matcher = match_window(
         samples[0][0], samples[1][0], window, matching, ground.allows if ground != Ground() else None
     )

@@ -12,7 +12,7 @@ from coastgrid.align.assembly import strips_in_place
 from coastgrid.align.coarse.thresholds import FEWEST_OUTLINE_POINTS
 from coastgrid.errors import InputError
 from coastgrid.stages.cover.inputs import CoverInputs, stated_exclusions
-from coastgrid.stages.cover.unmeasured import with_exclusions
+from coastgrid.stages.cover.unmeasured import with_stated_exclusions
 from coastgrid.stages.ingest.epochs import Epoch
 from coastgrid.stages.job import Job
 from coastgrid.stages.register.coarse.keypoints import find_keypoints, lone_request
@@ -76,7 +76,7 @@ def register(work: Work, job: Job, epochs: list[Epoch], cover: dict[str, CoverIn
 
 
 def _masked(work: Work, job: Job, surveys: list[Survey], cover: dict[str, CoverInputs]) -> dict[str, Masked]:
-    return mask_surveys(work, with_exclusions(work, surveys, cover), job.tiling)
+    return mask_surveys(work, [with_stated_exclusions(each, cover[each.label]) for each in surveys], job.tiling)
 
 
 def _key(survey: Survey, job: Job) -> str:
