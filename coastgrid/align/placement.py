@@ -8,6 +8,7 @@ import numpy as np
 from coastgrid.align.correction import Correction
 from coastgrid.geometry import boxes, transforms
 from coastgrid.geometry.bounds import Bounds
+from coastgrid.geometry.compiled import kernel
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,10 @@ class Placement:
     def place(self, points: np.ndarray) -> np.ndarray:
         if self.is_identity:
             return points
-        moved = transforms.apply(self.matrix, points)
+        moved = np.empty(points.shape)
+        _transform(
+            np.ascontiguousarray(points, float).reshape(-1), tuple(map(float, self.matrix.flat)), moved.reshape(-1)
+        )
         return moved + self.correction(moved) if self.correction else moved
 
     def unplace(self, points: np.ndarray) -> np.ndarray:
@@ -64,3 +68,15 @@ class Placement:
     def from_json(cls, stored: dict[str, Any]) -> "Placement":
         correction = stored.get("correction")
         return cls(np.array(stored["matrix"]), Correction.from_json(correction) if correction else None)
+
+
+@kernel
+def _transform(points: np.ndarray, matrix: tuple, moved: np.ndarray) -> None:
+    """As `transforms.apply`, on flat arrays. Whole surveys pass here, and NumPy is slow on rows of three."""
+    for point in range(len(points) // 3):
+        x = points[3 * point]
+        y = points[3 * point + 1]
+        z = points[3 * point + 2]
+        moved[3 * point] = matrix[0] * x + matrix[1] * y + matrix[2] * z + matrix[3]
+        moved[3 * point + 1] = matrix[4] * x + matrix[5] * y + matrix[6] * z + matrix[7]
+        moved[3 * point + 2] = matrix[8] * x + matrix[9] * y + matrix[10] * z + matrix[11]

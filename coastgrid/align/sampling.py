@@ -1,6 +1,6 @@
 """Which points take part in matching, and how densely they lie."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -14,6 +14,7 @@ _QUERIES = 2000  # points at which it is taken, whose median is good to a percen
 _AREA_POINTS = 20_000  # outline a survey to about a percent of its width
 _AREA_QUERIES = 500  # the spacing only chooses the cell there, so it may be rough
 _AREA_CELL_SPACINGS = 2.5  # such a cell holds six points, so hardly any is empty by chance
+_CHUNK = 1 << 15  # points
 _DRAWS = 1 << 21  # random numbers that are kept at hand: 8 MB, which serves the usual samples
 
 
@@ -33,7 +34,16 @@ def at_most(points: np.ndarray, count: float) -> np.ndarray:
 
 
 def choice(count: int, share: float) -> np.ndarray:
-    return np.flatnonzero((_draws()[:count] if count <= _DRAWS else _random(count)) < share)
+    if count > _DRAWS:
+        return np.flatnonzero(_random(count) < share)
+    return (_usual_choice if count <= _CHUNK else _choice)(count, share)
+
+
+def _choice(count: int, share: float) -> np.ndarray:
+    return np.flatnonzero(_draws()[:count] < share)
+
+
+_usual_choice = lru_cache(16)(_choice)  # the chunks of a stored cloud ask for the same again and again
 
 
 def _random(count: int) -> np.ndarray:

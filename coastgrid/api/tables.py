@@ -11,6 +11,7 @@ from coastgrid.formats.writers.csv import csv_text
 from coastgrid.formats.writers.netcdf import write_profiles
 from coastgrid.formats.writers.tables import write_table
 from coastgrid.query.shore.profile_tables import budgets, long_table
+from coastgrid.query.shore.profiles import Profiles
 
 __all__ = ["as_csv", "profile_volumes", "read_jarkus", "save"]
 
@@ -43,7 +44,7 @@ def profile_volumes(
     >>> coastgrid.profile_volumes(profiles, low_water=-1.0)["beach_m3_m"].round().tolist()
     [80.0, 120.0]
     """
-    return budgets(profiles, low_water, dune_foot, landward)
+    return budgets(Profiles.of(profiles), low_water, dune_foot, landward)
 
 
 def save(result: pd.DataFrame | xr.Dataset, path: str | Path) -> None:

@@ -10,7 +10,7 @@ HALO = 3  # cells around a tile: one to reach its neighbour, and all for the slo
 _FLATTEST = 1e-4  # metres of rise in a cell: it keeps the error of a position finite on level ground
 
 
-def trace(elevation: np.ndarray, sigma: np.ndarray, tile: Grid, level: float) -> list[shapely.LineString]:
+def trace(elevation: np.ndarray, sigma: np.ndarray | None, tile: Grid, level: float) -> list[shapely.LineString]:
     """The pieces that one tile owns, from arrays with a halo. Their z is the standard error of position."""
     heights = elevation[HALO : 1 - HALO, HALO : 1 - HALO].astype(float)
     if not ((heights > level).any() and (heights <= level).any()):
@@ -21,7 +21,7 @@ def trace(elevation: np.ndarray, sigma: np.ndarray, tile: Grid, level: float) ->
         cells = np.asarray(line)[::-1].round(4)  # rounded, so that two tiles agree on the end that they share
         x = (tile.west + 0.5) + cells[:, 0]
         y = (tile.north - 0.5) - cells[:, 1]
-        error = _position_error(elevation, sigma, cells + HALO)
+        error = np.zeros(len(x)) if sigma is None else _position_error(elevation, sigma, cells + HALO)
         pieces.append(shapely.LineString(np.c_[x, y, error] * tile.resolution))
     return pieces
 

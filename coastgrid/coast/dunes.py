@@ -54,9 +54,14 @@ class _Land(NamedTuple):
 
 def find_landforms(profile: Profile, level: float) -> Landforms:
     """`level` is about high water. The search runs landward from where the profile meets it."""
+    return Landforms(*find_foredune(profile, level), find_cliff(profile, level).cliff_top)
+
+
+def find_foredune(profile: Profile, level: float) -> tuple[Place, Place]:
+    """Its crest and its toe."""
     land = _land(profile, level)
     if isinstance(land, str):
-        return Landforms(*[Place(reason=land)] * 3)
+        return Place(reason=land), Place(reason=land)
 
     def place(found: int | str) -> Place:
         if isinstance(found, str):
@@ -66,7 +71,7 @@ def find_landforms(profile: Profile, level: float) -> Landforms:
         return Place(float(land.x[found]), float(land.z[found]))
 
     crest, toe = map(place, _foredune(land, level))
-    return Landforms(crest, toe, find_cliff(profile, level).cliff_top)
+    return crest, toe
 
 
 def find_cliff(profile: Profile, level: float) -> Cliff:

@@ -63,14 +63,20 @@ def _least_curvature(curvature: np.ndarray) -> float:
 def _count_walls(heights: np.ndarray, rise: float, reach: int, walls: np.ndarray) -> None:
     """From how many of four sides a cell is reached by climbing a wall, without coming down again."""
     rows, columns = heights.shape
+    has_wall = np.zeros(rows, np.bool_)  # between each row and the second before it
+    for row in range(2, rows):
+        has_wall[row] = _has_step(heights[row], heights[row - 2], rise)
     for step in (1, -1):
+        since_wall = reach  # rows; once all walls are out of reach, there is nothing to follow
         foot = np.zeros(columns, np.float32)
         left = np.zeros(columns, np.int32)
         for down in range(2, rows):
             row = down if step > 0 else rows - 1 - down
-            _climb_columns(heights[row], heights[row - 2 * step], rise, reach, foot, left, walls[row])
+            since_wall = 0 if has_wall[max(row, row - 2 * step)] else since_wall + 1
+            if since_wall <= reach:
+                _climb_columns(heights[row], heights[row - 2 * step], rise, reach, foot, left, walls[row])
     for row in range(rows):
-        if _has_wall(heights[row], rise):
+        if _has_step(heights[row, 2:], heights[row, :-2], rise):
             _climb_row(heights[row], rise, reach, walls[row], 1)
             _climb_row(heights[row], rise, reach, walls[row], -1)
 
@@ -89,11 +95,12 @@ def _climb_columns(
 
 
 @kernel
-def _has_wall(line: np.ndarray, rise: float) -> bool:
-    found = 0
-    for column in range(len(line) - 2):
-        found += (line[column + 2] > line[column] + rise) | (line[column] > line[column + 2] + rise)
-    return found > 0
+def _has_step(line: np.ndarray, other: np.ndarray, rise: float) -> bool:
+    found = False
+    least = np.float32(0.999 * rise)
+    for column in range(len(line)):
+        found |= abs(line[column] - other[column]) > least
+    return found
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coastgrid.cover.kinds import NAMES, OF_CHANGE, Cover, bits_of, is_among
-from coastgrid.geometry.compiled import kernel
+from coastgrid.geometry.compiled import summing_kernel
 from coastgrid.uncertainty.epoch import Z95
 
 _WATER = int(Cover.WATER)  # a plain number, for numba
@@ -41,8 +41,8 @@ class CoverSums:
     def of(cls, before: EpochCells, after: EpochCells, covers: frozenset[Cover], weights: np.ndarray) -> "CoverSums":
         """`weights` are the m² of each cell that belong to the area."""
         sums = np.zeros((len(Cover), 4))
-        cells = map(np.ascontiguousarray, (before.heights, after.heights, before.cover, after.cover, weights))
-        _add_by_cover(*cells, bits_of(covers), sums)
+        cells = before.heights, after.heights, before.cover, after.cover, weights
+        _add_by_cover(tuple(map(np.ascontiguousarray, cells)), bits_of(covers), sums)
         area, gain, loss, left_out = sums.T
         taken = _least_moved(before, after, covers, weights)
         given = _least_moved(after, before, covers, weights)
@@ -72,17 +72,10 @@ class CoverSums:
         return self.water_figures() | {"by_cover": by_cover}
 
 
-@kernel
-def _add_by_cover(
-    before: np.ndarray,
-    after: np.ndarray,
-    cover_before: np.ndarray,
-    cover_after: np.ndarray,
-    weights: np.ndarray,
-    counted: int,
-    sums: np.ndarray,
-) -> None:
+@summing_kernel
+def _add_by_cover(cells: tuple, counted: int, sums: np.ndarray) -> None:
     """A row of `sums` for each cover: the area, gain and loss that count, and the area that is left out."""
+    before, after, cover_before, cover_after, weights = cells
     height, width = before.shape
     for row in range(height):
         start = 0

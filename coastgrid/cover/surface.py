@@ -54,7 +54,7 @@ def classify_surface(
     known = known or Known()
     heights = own.heights
     delivered = np.zeros(heights.shape, np.uint8) if own.delivered is None else own.delivered
-    unclassified = np.isfinite(heights) & (delivered == Cover.UNKNOWN)
+    unclassified = np.isfinite(heights) & (delivered == Cover.UNKNOWN.value)
     invented = np.zeros(heights.shape, bool) if known.interpolated_here else find_invented(heights) & unclassified
     measured = np.where(invented, np.nan, heights) if invented.any() else heights
 

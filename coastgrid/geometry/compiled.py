@@ -6,7 +6,7 @@ kernel = njit(cache=True, nogil=True, error_model="numpy")
 # Such a kernel may add its terms in any order, which lets the processor add several at once.
 summing_kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})
 # A part of another kernel's inner loop, where a call would cost more than the work.
-inlined = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, forceinline=True)
+inlined = njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
 
 
 @kernel

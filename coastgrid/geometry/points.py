@@ -61,9 +61,11 @@ class Points:
         return self.attributes[name] if name in self.attributes else np.zeros(len(self), ATTRIBUTES[name])
 
     def in_classes(self, *classes: int) -> np.ndarray:
-        wanted = np.zeros(256, bool)
-        wanted[list(classes)] = True
-        return wanted[self.attribute("classification")]
+        own = self.attribute("classification")
+        found = np.zeros(len(self), bool)
+        for number in classes:  # a few comparisons are several times as fast as a table
+            found |= own == number
+        return found
 
     @classmethod
     def joined(cls, parts: Sequence["Points"]) -> "Points":

@@ -54,7 +54,7 @@ def _evaluate(points: np.ndarray, spacing: float, knots: np.ndarray, values: np.
             for i in range(4):
                 for j in range(4):
                     knot = ((int(column) + i - 1) << 32) + int(row) + j - 1
-                    found = min(np.searchsorted(knots, knot), len(knots) - 1)
+                    found = min(int(np.searchsorted(knots, knot)), len(knots) - 1)
                     for axis in range(3):
                         around[i, j, axis] = values[found, axis] if knots[found] == knot else 0.0
         across = _weights(x - column)

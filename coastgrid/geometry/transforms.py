@@ -17,8 +17,7 @@ class Parameters(NamedTuple):
 
 def apply(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
     moved = points @ matrix[:3, :3].T
-    for axis in range(3):  # NumPy is slow on rows of three
-        moved[..., axis] += matrix[axis, 3]
+    moved += matrix[:3, 3]
     return moved
 
 

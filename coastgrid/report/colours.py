@@ -19,11 +19,19 @@ class Ramp(NamedTuple):
         places = np.nan_to_num((values - low) * (255 / (high - low)) + 0.5)
         return table.take(np.clip(places, 0, 255).astype(np.uint8), axis=0)
 
+    def spread(self, count: int) -> list[str]:
+        """So many colours from one end to the other."""
+        return ["#" + bytes(colour.astype(np.uint8)).hex() for colour in self(np.linspace(0, 1, count), 0, 1)]
+
 
 # ColorBrewer's RdBu and YlGnBu (Cynthia Brewer), which the colour-blind can read.
 CHANGE = Ramp(("#67001f", "#b2182b", "#d6604d", "#f4a582", "#f7f7f7", "#92c5de", "#4393c3", "#2166ac", "#053061"))
 AMOUNT = Ramp(("#ffffd9", "#c7e9b4", "#41b6c4", "#225ea8", "#081d58"))
 HEIGHT = Ramp(("#3f7f93", "#8fbfa0", "#e3dfa6", "#d9ae72", "#a9714b", "#f2e9e1"))
+EPOCHS = Ramp(("#bddf26", "#35b779", "#26828e", "#3e4989", "#440154"))  # of viridis (van der Walt and Smith), backwards
+GAIN = "#2166ac"
+LOSS = "#b2182b"
+INK = "#333333"
 GROUND = "#f2f2f2"
 STABLE = "#4daf8c"
 UNMATCHED = "#cfc8b4"

@@ -16,7 +16,6 @@ from coastgrid.query.shore.beach import SAND
 from coastgrid.query.volumes.delivered import net_as_delivered
 from coastgrid.report import atlas, change, charts, shore
 from coastgrid.report.frames import Frame, cut_strips
-from coastgrid.report.plots.profiles import plot_transect
 from coastgrid.stages.cube.overviews import build_overviews
 from coastgrid.stages.work import Work
 from coastgrid.store.overviews import Overviews
@@ -127,12 +126,10 @@ def _add_charts(contents: Contents, scope: change.JobScope) -> None:
 def _profiles(scope: change.JobScope, lines: shore.Shorelines, hotspots: Any) -> list[dict[str, Any]]:
     profiles = lines.through(scope, hotspots)
     drawn = []
-    for name, letter in zip(profiles["transect"].to_numpy().tolist(), "AB", strict=False):
+    for index, (name, letter) in enumerate(zip(profiles.names, "AB", strict=False)):
         (row,) = lines.transects[lines.transects["transect"] == name].itertuples()
-        figure = plot_transect(profiles, name, lines.positions)
-        figure.axes[0].set_title(f"Profile {letter}")
-        figure.set_layout_engine(None)  # fitting the margins would double the time
-        figure.subplots_adjust(0.06, 0.13, 0.985, 0.92, wspace=0.2)
+        positions = lines.positions[lines.positions["transect"] == name]
+        picture = charts.profile_chart(profiles, index, positions, f"Profile {letter}")
         places = shapely.get_coordinates(row.geometry)
-        drawn.append({"letter": letter, "at": row.chainage_m, "line": places, "picture": charts.as_picture(figure)})
+        drawn.append({"letter": letter, "at": row.chainage_m, "line": places, "picture": picture})
     return drawn

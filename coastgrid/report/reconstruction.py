@@ -16,8 +16,9 @@ from coastgrid.formats.access.gdal import open_raster
 from coastgrid.formats.description import ReadOptions
 from coastgrid.geometry.crs import crs_name
 from coastgrid.photogrammetry.products.results import FrameResult, Reconstruction
+from coastgrid.report.colours import GAIN, INK, LOSS
 from coastgrid.report.maps import data_url
-from coastgrid.report.plots.figures import GAIN, INK, LOSS, literal
+from coastgrid.report.plots.figures import literal
 from coastgrid.store.records import Records, key_of
 from coastgrid.store.workspace import Workspace
 

@@ -6,7 +6,6 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-import xarray as xr
 
 from coastgrid.coast.transects import along
 from coastgrid.errors import InputError
@@ -107,12 +106,15 @@ class Shorelines:
         """The columns of the rate and its interval. A regression through three dates has one degree of freedom."""
         return ("LRR", "LCI") if self.rates["dates"].median() > 3 else ("EPR", "ECI")
 
-    def through(self, scope: Scope, spots: gpd.GeoDataFrame | None) -> xr.Dataset:
+    def through(self, scope: Scope, spots: gpd.GeoDataFrame | None) -> profiles.Profiles:
         """The profiles nearest to the largest loss and the largest gain, or the one in the middle."""
         usable = self.transects[self.rates["EPR"].notna().to_numpy()]
         largest = [] if spots is None else spots.drop_duplicates("kind").geometry
         rows = {int(usable.distance(spot.centroid).argmin()) for spot in largest} or {len(usable) // 2}
-        return profiles.read_profiles(scope, usable.iloc[sorted(rows)], None)
+        chosen = usable.iloc[sorted(rows)]
+        return profiles.along_lines(
+            scope.cube, chosen.geometry.to_numpy(), chosen["transect"].to_numpy(str), scope.resolution
+        )
 
 
 def shore_sections(sample: Scope, pair: tuple[str, str], shore: Shore) -> gpd.GeoDataFrame:

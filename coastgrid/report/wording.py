@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ import jinja2
 
 from coastgrid.query import unplaced
 from coastgrid.report import colours
+from coastgrid.version import __version__
 
 if TYPE_CHECKING:
     from coastgrid.query.volumes.delivered import Delivered
@@ -135,6 +137,14 @@ def answer(parts: dict[str, Any], notes: dict[str, str]) -> list[str]:
     return sentences
 
 
+class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
+    """Kept in a private temporary folder, since compiling them takes a quarter of a second."""
+
+    def dump_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        with suppress(OSError):  # a full disk must not cost the report
+            super().dump_bytecode(bucket)
+
+
 @cache
 def templates() -> jinja2.Environment:
     """Everything that they print is escaped."""
@@ -142,6 +152,8 @@ def templates() -> jinja2.Environment:
 
     loader = jinja2.PackageLoader("coastgrid.report")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    with suppress(RuntimeError, OSError):  # there is no temporary folder of the user's own
+        environment.bytecode_cache = _CompiledTemplates(pattern=f"coastgrid-{__version__}-%s")
     environment.filters |= {
         each.__name__: each for each in (fixed, amount, percent, area, brief, headline, as_delivered)
     }

@@ -243,18 +243,24 @@ def _without_repeats(parts: list[tuple[str, Points]]) -> Points:
     """Files that overlap, as AHN sub-tiles do, repeat each other's points. The first file keeps them."""
     if len(dict(parts)) < 2:
         return Points.joined([points for _, points in parts])
-    files = [Points.joined([points for own, points in parts if own == source]) for source in dict(parts)]
-    extents = [Bounds.of(points.xyz).padded(1e-4) for points in files]
-    for later, points in enumerate(files):
-        repeated = np.zeros(len(points), bool)
-        for earlier in range(later):
-            if extents[earlier].touches(extents[later]):
-                common = extents[earlier].clipped(extents[later])
-                seen = np.flatnonzero(common.contains(*files[earlier].xyz.T[:2]))
-                own = np.flatnonzero(common.contains(*points.xyz.T[:2]))
-                repeated[own] |= np.isin(_signatures(points.xyz[own]), _signatures(files[earlier].xyz[seen]))
-        files[later] = points[~repeated] if repeated.any() else points
-    return Points.joined(files)
+    files = [[points for own, points in parts if own == source] for source in dict(parts)]
+    boxes = [[Bounds.of(points.xyz).padded(1e-4) for points in pieces] for pieces in files]
+    extents = list(map(Bounds.union, boxes))
+    kept = list(files[0])
+    for later in range(1, len(files)):
+        seen = [np.empty(0, np.int64)]
+        for pieces, own in zip(files[:later], boxes, strict=False):
+            near = (points for points, box in zip(pieces, own, strict=True) if box.touches(extents[later]))
+            seen += [_signatures(points.xyz[within_bounds(points.xyz, extents[later])]) for points in near]
+        known = np.sort(np.concatenate(seen))
+        for points, box in zip(files[later], boxes[later], strict=True):
+            if len(known) and any(map(box.touches, extents[:later])):
+                signatures = _signatures(points.xyz)
+                points = points[
+                    np.flatnonzero(known.take(np.searchsorted(known, signatures), mode="clip") != signatures)
+                ]
+            kept.append(points)
+    return Points.joined(kept)
 
 
 def _signatures(xyz: np.ndarray) -> np.ndarray:

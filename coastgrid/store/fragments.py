@@ -108,13 +108,25 @@ def read_points(
     origin = np.array(described["origin"], float)
     steps = np.array(described["step"], float)
     numbers = np.flatnonzero(wanted(boxes)).tolist() if wanted else range(len(boxes))
-    for number, table in _chunks(workspace, fragment, len(boxes), numbers, "i4", shape):
-        count = min(shape[1], fragment.count - number * shape[1])
-        if chosen:
-            table = table.take(chosen(count), axis=1)
-            count = table.shape[1]
-        rows = dict(zip(described["rows"][3:], table[3:, :count], strict=True))
-        yield Points(restore(table, count, origin, steps), _as_attributes(rows))
+    tables = (
+        table[:, : min(shape[1], fragment.count - number * shape[1])]
+        for number, table in _chunks(workspace, fragment, len(boxes), numbers, "i4", shape)
+    )
+    for table in _in_batches(each.take(chosen(each.shape[1]), axis=1) for each in tables) if chosen else tables:
+        rows = dict(zip(described["rows"][3:], table[3:], strict=True))
+        yield Points(restore(table[0], table[1], table[2], origin, steps), _as_attributes(rows))
+
+
+def _in_batches(tables: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    """Thinned chunks, joined until they are as large as a whole one. Each piece has a fixed cost to its reader."""
+    batch: list[np.ndarray] = []
+    for table in tables:
+        batch.append(table)
+        if sum(each.shape[1] for each in batch) >= _CHUNK_POINTS:
+            yield np.hstack(batch)
+            batch = []
+    if batch:
+        yield np.hstack(batch)
 
 
 def attribute_names(workspace: Workspace, fragment: Fragment) -> set[str]:
@@ -138,7 +150,8 @@ def _as_attributes(rows: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         name: row.astype(ATTRIBUTES[name]) for name, row in rows.items() if name not in _TIME_ROWS
     }
     if _TIME_ROWS[0] in rows:
-        attributes["gps_time"] = np.column_stack([rows[name] for name in _TIME_ROWS]).view("<f8").ravel()
+        low, high = (rows[name].view("<u4") for name in _TIME_ROWS)
+        attributes["gps_time"] = (high.astype("<u8") << np.uint64(32) | low).view("<f8")
     return attributes
 
 

@@ -39,9 +39,13 @@ def quantise(xyz: np.ndarray, origin: np.ndarray, steps: np.ndarray, table: np.n
 
 
 @kernel
-def restore(table: np.ndarray, count: int, origin: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    xyz = np.empty((count, 3))
-    for point in range(count):
-        for axis in range(3):
-            xyz[point, axis] = (table[axis, point] + origin[axis]) * steps[axis]
+def restore(x: np.ndarray, y: np.ndarray, z: np.ndarray, origin: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    xyz = np.empty((len(x), 3))
+    flat = xyz.reshape(-1)
+    west, south, low = origin
+    x_step, y_step, z_step = steps
+    for point in range(len(x)):
+        flat[3 * point] = (x[point] + west) * x_step
+        flat[3 * point + 1] = (y[point] + south) * y_step
+        flat[3 * point + 2] = (z[point] + low) * z_step
     return xyz

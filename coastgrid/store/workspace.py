@@ -71,7 +71,12 @@ class Workspace:
                 return obstore.get_range(store, name, start=start, end=size) if size else b""
 
         if self.is_local:
-            return self._request(name, "read", lambda _: _from_disk(self.locate(name), span))
+            try:
+                return _from_disk(self.locate(name), span)
+            except (FileNotFoundError, NotADirectoryError):
+                return None
+            except OSError:  # it is tried again, and explained
+                return self._request(name, "read", lambda _: _from_disk(self.locate(name), span))
         return self._request(name, "read", get)
 
     def read(self, name: str) -> bytes | None:

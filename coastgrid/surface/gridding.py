@@ -132,13 +132,7 @@ def surface_points(points: Points, grid: Grid, surface: str, spacing: float) -> 
 
 def usable(points: Points) -> np.ndarray:
     """All but withheld, noise and water points."""
-    chosen = np.ones(len(points), bool)
-    if "classification" in points.attributes:
-        for unwanted in (*NOISE, *WATER_SURFACE, WATER_COLUMN):
-            chosen &= points.attributes["classification"] != unwanted
-    if "withheld" in points.attributes:
-        chosen &= points.attributes["withheld"] == 0
-    return chosen
+    return ~points.in_classes(*NOISE, *WATER_SURFACE, WATER_COLUMN) & (points.attribute("withheld") == 0)
 
 
 def _open_water(points: Points, xyz: np.ndarray, grid: Grid, gap_radius: float) -> np.ndarray | None:

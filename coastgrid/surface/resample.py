@@ -27,13 +27,13 @@ def mosaics(rasters: Sequence[Raster]) -> list[Raster]:
     return [_joined(group) for group in groups]
 
 
-def _offset(first: Raster, other: Raster) -> tuple[int, int] | None:
-    """The row and column of `other` in the lattice of `first`, if it lies on it."""
+def _offset(first: Raster, other: Raster, slack: float = _SAME_LATTICE) -> tuple[int, int] | None:
+    """The row and column of `other` in the lattice of `first`, if it lies on it to within so many cells."""
     height, width = other.heights.shape
     corners = np.array([[0, width, 0], [0, 0, height]])
     offsets = np.array(applied(~first.affine @ other.affine, *corners)) - corners
-    column, row = np.rint(offsets[:, 0]).astype(int)
-    on_lattice = first.crs == other.crs and np.abs(offsets - [[column], [row]]).max() < _SAME_LATTICE
+    column, row = np.floor(offsets[:, 0] + 0.5 + _NUDGE).astype(int)
+    on_lattice = first.crs == other.crs and np.abs(offsets - [[column], [row]]).max() < slack
     return (row, column) if on_lattice else None
 
 
@@ -46,17 +46,23 @@ def _joined(pieces: list[Raster]) -> Raster:
     heights = np.full(ends.max(axis=0) - corner, np.nan, np.float32)
     for piece, (top, left), (bottom, right) in zip(pieces, starts - corner, ends - corner, strict=True):
         window = heights[top:bottom, left:right]
-        np.copyto(window, piece.heights, where=np.isnan(window))
+        fill_gaps(window, piece.heights)
     return Raster(heights, pieces[0].affine @ Affine.translation(corner[1], corner[0]), pieces[0].crs)
 
 
-def cut_out(raster: Raster, grid: Grid) -> np.ndarray | None:
-    """The raster's heights in a window, if they share their cells."""
-    window = Raster(np.full(grid.shape, np.nan, np.float32), grid.affine)
-    offset = _offset(window, raster)
+def fill_gaps(heights: np.ndarray, others: np.ndarray) -> None:
+    """In place, wherever `heights` have none."""
+    empty = np.isnan(heights)
+    np.copyto(heights, others, where=bool(empty.all()) or empty)  # without a mask, it is several times as fast
+
+
+def cut_out(raster: Raster, grid: Grid, nearest: bool = False) -> np.ndarray | None:
+    """The raster's heights in a window, if they share their cells. If `nearest`, those may be shifted."""
+    offset = _offset(Raster(np.empty((0, 0)), grid.affine), raster, 0.5 + _SAME_LATTICE if nearest else _SAME_LATTICE)
     if offset is None:
         return None
     top, left = offset
+    window = Raster(np.full(grid.shape, np.nan, np.float32), grid.affine)
     source = raster.heights[max(-top, 0) :, max(-left, 0) :]
     target = window.heights[max(top, 0) :, max(left, 0) :][: source.shape[0], : source.shape[1]]
     target[:] = source[: target.shape[0], : target.shape[1]]
@@ -201,7 +207,7 @@ def _between(first: float, second: float, share: float) -> float:
     return first + share * (1.0 * second - first)
 
 
-@kernel
+@inlined
 def _beside_hole(heights: np.ndarray, u: float, v: float) -> float:
     """Where a neighbour is missing, the slope on the other side stands in."""
     row = int(v + _NUDGE)

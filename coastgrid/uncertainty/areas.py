@@ -197,7 +197,7 @@ def _add_scaled(total: np.ndarray, values: np.ndarray, factor: np.float32) -> No
 
 @summing_kernel
 def _split(
-    weights: np.ndarray, sigma: np.ndarray, moved: np.ndarray, ceiling: float, sill: float, field: np.ndarray
+    weights: np.ndarray, sigma: np.ndarray, moved: np.ndarray, ceiling: np.float32, sill: np.float32, field: np.ndarray
 ) -> float:
     """Returns the uncorrelated variance, and fills `field` with each cell's area times its correlated sigma."""
     total = 0.0

@@ -140,7 +140,7 @@ def _count(values: np.ndarray, bins: np.ndarray) -> None:
     for value in values:
         if abs(value) < np.inf:
             bits = np.float32(abs(value) + np.float32(_OFFSET)).view(np.int32)
-            step = min((bits >> _SHIFT) - _FIRST, _HALF - 1)
+            step = min(int(bits >> _SHIFT) - _FIRST, _HALF - 1)
             bins[np.uint64(_HALF + (step ^ -int(value < 0)))] += 1
 
 

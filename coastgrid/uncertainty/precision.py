@@ -179,7 +179,7 @@ def _rates(x: Any, y: Any, z: Any, east: Any, north: Any) -> tuple:
 
 
 @kernel
-def _square(a: tuple, b: tuple) -> float:
+def _square(a: tuple, b: tuple) -> np.float32:
     """Of the dot product."""
     product = a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4] + a[5] * b[5] + a[6] * b[6]
     return product * product

@@ -21,6 +21,7 @@ from coastgrid.align.method import Method
 from coastgrid.geometry import transforms
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.cells import cell_ids, unpack
+from coastgrid.geometry.grid import Grid
 
 _PLACE_PATCHES = 2  # along the squares in which it is noted which strips are there
 _PARTNERS = 2  # of a strip in one window
@@ -47,15 +48,20 @@ def match_strips(
     points: np.ndarray, groups: np.ndarray, window: Bounds, matching: Matching, allows: Allows | None = None
 ) -> tuple[Ties, np.ndarray]:
     """The ties between the strips in a window, and where each strip lies: rows of x, y, z, strip and point count."""
-    inside = window.contains(points[:, 0], points[:, 1])
-    squares, square = np.unique(cell_ids(points[inside], _PLACE_PATCHES * matching.patch), return_inverse=True)
-    strips, strip = np.unique(groups[inside], return_inverse=True)
-    entries, member, counts = np.unique(square * len(strips) + strip, return_inverse=True, return_counts=True)
-    centres = [np.bincount(member, axis) / counts for axis in points[inside].T]
-    places = np.column_stack([*centres, strips[entries % max(len(strips), 1)], counts])
-    largest = np.argsort(-np.bincount(strip), kind="stable")[: thresholds.MOST_STRIPS_IN_WINDOW]
-    present = np.array([np.bincount(square[strip == each], minlength=len(squares)) for each in largest])
-    present = (present >= thresholds.FEWEST_CELLS_IN_TIE).astype(int).reshape(len(largest), len(squares))
+    inside = np.flatnonzero(window.contains(points[:, 0], points[:, 1]))
+    x, y, z = (axis.take(inside) for axis in points.T)
+    lattice = Grid.covering(window, _PLACE_PATCHES * matching.patch).padded(1)
+    rows, columns = lattice.cell_of(x, y)
+    own_groups = groups.take(inside)
+    strips = np.unique(own_groups[np.flatnonzero(np.diff(own_groups, prepend=-1))])  # they come in long runs
+    entries = (columns * lattice.height + lattice.height - 1 - rows) * len(strips) + np.searchsorted(strips, own_groups)
+    counts = np.bincount(entries, minlength=lattice.width * lattice.height * len(strips))
+    used = np.flatnonzero(counts)
+    centres = [np.bincount(entries, axis)[used] / counts[used] for axis in (x, y, z)]
+    places = np.column_stack([*centres, strips[used % max(len(strips), 1)], counts[used]])
+    by_strip = counts.reshape(lattice.width * lattice.height, len(strips)).T
+    largest = np.argsort(-by_strip.sum(axis=1), kind="stable")[: thresholds.MOST_STRIPS_IN_WINDOW]
+    present = (by_strip[largest] >= thresholds.FEWEST_CELLS_IN_TIE).astype(int)
     shared = present @ present.T * (1 - np.eye(len(largest)))
     pairs = {
         tuple(sorted(strips[largest[[own, other]]].tolist()))
@@ -63,9 +69,10 @@ def match_strips(
         for other in np.argsort(-shared[own], kind="stable")[:_PARTNERS]
         if shared[own, other]
     }
+    clouds = {strip: points.compress(groups == strip, axis=0) for strip in {each for pair in pairs for each in pair}}
     found = []
     for moving, fixed in sorted(pairs):
-        ties = match_window(points[groups == moving], points[groups == fixed], window, matching, allows).ties
+        ties = match_window(clouds[moving], clouds[fixed], window, matching, allows).ties
         found.append(replace(ties, strips=np.tile([moving, fixed], (len(ties), 1))))
     return Ties.joined(found), places
 

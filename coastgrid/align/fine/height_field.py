@@ -46,7 +46,7 @@ class HeightField:
     def broken_share(self) -> float:
         """The share of cells at walls, cliffs and trees, where a height says little."""
         broken = self.values[ROUGHNESS] > thresholds.BROKEN_ROUGHNESS_CELLS * self.grid.resolution
-        return float(np.count_nonzero(broken) / max(1, np.count_nonzero(self.has_data)))
+        return float(np.count_nonzero(broken) / (np.count_nonzero(self.has_data) or 1))
 
 
 @kernel

@@ -149,7 +149,7 @@ def blank_table(ids: np.ndarray) -> np.ndarray:
 
 
 @summing_kernel
-def reduce_patch(distances: np.ndarray, count: int, tukey: float, work: np.ndarray, tie: np.ndarray) -> None:
+def reduce_patch(distances: np.ndarray, count: int | np.int64, tukey: float, work: np.ndarray, tie: np.ndarray) -> None:
     """Robust least squares within one patch (Miller et al. 2008), reduced to its normal equations.
 
     It takes the first `count` distances, and fills `tie`, a row of a table of ties, as far as `flatness`. `work` is
@@ -218,7 +218,7 @@ def reduce_patch(distances: np.ndarray, count: int, tukey: float, work: np.ndarr
 
 
 @summing_kernel
-def _product(first: np.ndarray, second: np.ndarray, third: np.ndarray, count: int) -> float:
+def _product(first: np.ndarray, second: np.ndarray, third: np.ndarray, count: int | np.int64) -> float:
     total = 0.0
     for i in range(count):
         total += first[i] * second[i] * third[i]

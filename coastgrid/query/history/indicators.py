@@ -6,13 +6,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-import xarray as xr
 
 from coastgrid.coast.indicators import BeachState, Levels, beach_state
 from coastgrid.errors import InputError
 from coastgrid.query.scope import Scope
 from coastgrid.query.shore.profile_tables import each_transect, on_lines
-from coastgrid.query.shore.profiles import profile_table
+from coastgrid.query.shore.profiles import Profiles, profile_table
 from coastgrid.uncertainty.epoch import Z95
 from coastgrid.uncertainty.model import ErrorModel
 from coastgrid.uncertainty.pooling import line_sigma
@@ -90,7 +89,7 @@ def _mean(values: pd.DataFrame) -> pd.Series:
 
 
 def _states(
-    profiles: xr.Dataset,
+    profiles: Profiles,
     model: ErrorModel,
     high_water: pd.DataFrame,
     low_water: pd.DataFrame | None,

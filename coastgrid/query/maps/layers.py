@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
 from coastgrid.coast.rates import height_trend
 from coastgrid.errors import InputError
@@ -18,6 +18,9 @@ from coastgrid.store.cube import LAYERS, Cube, Layer
 from coastgrid.timeseries.seasons import decimal_years
 from coastgrid.uncertainty.change import significance
 from coastgrid.uncertainty.epoch import Z95
+
+if TYPE_CHECKING:
+    import xarray as xr
 from coastgrid.uncertainty.model import level_of_detection
 from coastgrid.uncertainty.pooling import require_confidence, score_among
 
@@ -85,7 +88,9 @@ def since_last_map(scope: Scope, epoch: Epoch | None) -> Map:
     return Map(SINCE_LAST, labels, partial(since_last, labels, epoch is not None))
 
 
-def in_memory(scope: Scope, source: Map, bounds: Sequence[float] | None) -> xr.Dataset:
+def in_memory(scope: Scope, source: Map, bounds: Sequence[float] | None) -> "xr.Dataset":
+    import xarray as xr
+
     grid = scope.grid(bounds)
     size = 4 * len(source.variables) * cells_in([grid])
     if size > _MEMORY_BYTES:

@@ -5,10 +5,9 @@ from itertools import pairwise
 import geopandas as gpd
 import numpy as np
 import shapely
-import xarray as xr
 from scipy import ndimage
 
-from coastgrid.coast.dunes import find_landforms
+from coastgrid.coast.dunes import find_cliff, find_foredune
 from coastgrid.coast.transects import cast
 from coastgrid.query.scope import Scope
 from coastgrid.query.shore import profile_tables, profiles, transects
@@ -62,14 +61,16 @@ def _zone(
     return shapely.union_all([shapely.MultiPoint(np.concatenate(both)).convex_hull for both in pairwise(edges)])
 
 
-def _dune_distances(batch: xr.Dataset, pair: tuple[str, str], level: float) -> np.ndarray:
+def _dune_distances(batch: profiles.Profiles, pair: tuple[str, str], level: float) -> np.ndarray:
     """Metres from the landward end of each profile to the back of its beach. NaN if neither epoch shows one."""
     distances = []
     for transect in profile_tables.each_transect(batch):
         backs = []
         for row, profile in transect.surveys:
             if row["epoch"] in pair:
-                forms = find_landforms(profile, level)
-                backs.append(forms.crest.distance if forms.crest.found else forms.cliff_top.distance - _BEHIND_A_CLIFF)
+                crest, _ = find_foredune(profile, level)
+                backs.append(
+                    crest.distance if crest.found else find_cliff(profile, level).cliff_top.distance - _BEHIND_A_CLIFF
+                )
         distances.append(np.maximum(np.fmin.reduce(backs), 0))
     return np.array(distances)

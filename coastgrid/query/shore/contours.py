@@ -51,5 +51,5 @@ def _trace(cube: Cube, window: Grid, label: str, level: float, blur: int) -> lis
         share = ndimage.uniform_filter(known.astype(float), side)
         total = ndimage.uniform_filter(np.where(known, elevation, 0).astype(float), side)
         elevation = (total / np.where(share > 1 / np.pi, share, np.nan))[blur:-blur, blur:-blur]
-        return trace(elevation, np.zeros(elevation.shape), window, level)
+        return trace(elevation, None, window, level)
     return trace(elevation, cube.read("sigma", label, window.padded(HALO)), window, level)

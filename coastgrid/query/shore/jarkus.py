@@ -12,7 +12,7 @@ from coastgrid.geometry.crs import transformer
 from coastgrid.query.display import Displayed
 from coastgrid.query.scope import Scope
 from coastgrid.query.shore.profile_tables import each_transect
-from coastgrid.query.shore.profiles import sample_profiles
+from coastgrid.query.shore.profiles import Profiles, sample_profiles
 from coastgrid.store.cube import Cube
 
 _STEP = 5.0  # metres, as in transect.nc
@@ -66,7 +66,10 @@ def compare_jarkus(
         list(scope.map("profiles", _cube_change, tasks, 100 * len(scope.labels) * places[..., 0].size))
     )
     jarkus = np.array(
-        [each.surveys[1][1].at(distance) - each.surveys[0][1].at(distance) for each in each_transect(survey)]
+        [
+            each.surveys[1][1].at(distance) - each.surveys[0][1].at(distance)
+            for each in each_transect(Profiles.of(survey))
+        ]
     )
     years = survey["epoch"].to_numpy().tolist()
     dates = {"start": start, "end": end, "jarkus_start": years[0], "jarkus_end": years[1]}
@@ -78,7 +81,7 @@ def compare_jarkus(
 def _cube_change(
     cube: Cube, names: np.ndarray, distance: np.ndarray, places: np.ndarray, start: str, end: str
 ) -> np.ndarray:
-    heights = sample_profiles(cube, names, distance, places)["elevation"].to_numpy()
+    heights = sample_profiles(cube, names, distance, places).elevation
     return heights[:, cube.layout.index(end)] - heights[:, cube.layout.index(start)]
 
 

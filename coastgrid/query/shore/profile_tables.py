@@ -1,24 +1,27 @@
 """Tables from profiles, whether those come from the cube or from JARKUS."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-import xarray as xr
 
 from coastgrid.coast.budget import DUNE_FOOT, change_statistics, sand_budget
 from coastgrid.coast.dunes import find_cliff, find_landforms
 from coastgrid.coast.profile import Crossing, Place, Profile
 from coastgrid.errors import InputError
+from coastgrid.query.shore.profiles import Profiles
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Row = dict[str, Any]
 
 
 class _Transect:
-    """The profiles of one transect, out of xarray, which is slow in a loop."""
+    """The profiles of one transect."""
 
     def __init__(
         self,
@@ -52,27 +55,22 @@ class _Transect:
         return values | {"x": x, "y": y, "reason": place.reason}
 
 
-def each_transect(profiles: xr.Dataset) -> Iterator[_Transect]:
-    distance = profiles["distance"].to_numpy()
-    heights = profiles["elevation"].to_numpy()
-    sigma = profiles["sigma"].to_numpy() if "sigma" in profiles else np.broadcast_to(np.nan, heights.shape)
-    xy = np.stack([profiles["x"].to_numpy(), profiles["y"].to_numpy()], axis=1)
-    dates = list(zip(profiles["epoch"].to_numpy().tolist(), profiles["time"].to_numpy(), strict=True))
-    days = profiles["survey_day"].to_numpy() if "survey_day" in profiles else None
-    gap = profiles.attrs.get("max_gap", 5.0)
-    for index, name in enumerate(profiles["transect"].to_numpy().tolist()):
+def each_transect(profiles: Profiles) -> Iterator[_Transect]:
+    distance = profiles.distance
+    dates = list(zip(profiles.labels, profiles.times, strict=True))
+    for index, name in enumerate(profiles.names.tolist()):
         surveys = [
             (
                 {"transect": name, "epoch": label, "time": time},
-                Profile.of(distance, heights[index, at], sigma[index, at], gap),
+                Profile.of(distance, profiles.elevation[index, at], profiles.sigma[index, at], profiles.max_gap),
             )
             for at, (label, time) in enumerate(dates)
         ]
-        own_days = {} if days is None else {label: days[index, at] for at, (label, _) in enumerate(dates)}
-        yield _Transect(name, distance, xy[index], surveys, own_days)
+        days = {} if profiles.days is None else dict(zip(profiles.labels, profiles.days[index], strict=True))
+        yield _Transect(name, distance, np.stack([profiles.x[index], profiles.y[index]]), surveys, days)
 
 
-def positions(profiles: xr.Dataset, levels: pd.DataFrame, crossing: Crossing) -> pd.DataFrame:
+def positions(profiles: Profiles, levels: pd.DataFrame, crossing: Crossing) -> pd.DataFrame:
     """The shoreline on each profile. `levels` has a row for each transect and a column for each epoch."""
     rows = []
     for transect in each_transect(profiles):
@@ -82,7 +80,7 @@ def positions(profiles: xr.Dataset, levels: pd.DataFrame, crossing: Crossing) ->
     return pd.DataFrame(rows).rename(columns={"elevation_m": "level_m"})
 
 
-def landforms(profiles: xr.Dataset, levels: pd.DataFrame, cliffs: bool = False) -> pd.DataFrame:
+def landforms(profiles: Profiles, levels: pd.DataFrame, cliffs: bool = False) -> pd.DataFrame:
     """A row for the crest, the toe and the cliff top of each profile, or for the top and the toe of its cliff."""
     find = find_cliff if cliffs else find_landforms
     rows = []
@@ -93,31 +91,29 @@ def landforms(profiles: xr.Dataset, levels: pd.DataFrame, cliffs: bool = False) 
     return pd.DataFrame(rows).drop(columns=[] if cliffs else "sigma_m")
 
 
-def change_table(profiles: xr.Dataset, start: str, end: str) -> pd.DataFrame:
-    epochs = profiles["epoch"].to_numpy().tolist()
-    heights = profiles["elevation"].to_numpy()
-    change = heights[:, epochs.index(end)] - heights[:, epochs.index(start)]
+def change_table(profiles: Profiles, start: str, end: str) -> pd.DataFrame:
+    change = profiles.elevation[:, profiles.labels.index(end)] - profiles.elevation[:, profiles.labels.index(start)]
     table = pd.DataFrame([change_statistics(each) for each in change])
-    table.insert(0, "transect", profiles["transect"].to_numpy())
+    table.insert(0, "transect", profiles.names)
     table.insert(1, "start", start)
     table.insert(2, "end", end)
-    table["coverage"] = table["samples"] / np.isfinite(profiles["x"].to_numpy()).sum(axis=1)
-    step = np.diff(profiles["distance"].to_numpy()[:2]).sum()
+    table["coverage"] = table["samples"] / np.isfinite(profiles.x).sum(axis=1)
+    step = np.diff(profiles.distance[:2]).sum()
     table["net_m3_m"] = table["mean_m"] * table["samples"] * step
     return table.assign(reason=np.where(table["samples"] > 0, "", "no sample that both epochs cover"))
 
 
 def budgets(
-    profiles: xr.Dataset, low_water: float | None = None, dune_foot: float = DUNE_FOOT, landward: float | None = None
+    profiles: Profiles, low_water: float | None = None, dune_foot: float = DUNE_FOOT, landward: float | None = None
 ) -> pd.DataFrame:
     """The momentary coastline (MKL), and the dune and beach volume per metre of shore, of each profile.
 
     `low_water` is by default each transect's `mean_low_water`. `landward` is the distance from which the
     dune counts; by default the farthest that all of a transect's profiles with a dune reach.
     """
-    lows = np.full(profiles.sizes["transect"], np.nan if low_water is None else low_water)
-    if low_water is None and "mean_low_water" in profiles.coords:
-        lows = profiles["mean_low_water"].to_numpy()
+    lows = np.full(len(profiles.names), np.nan if low_water is None else low_water)
+    if low_water is None and profiles.low_water is not None:
+        lows = profiles.low_water
     if np.isnan(lows).all():
         raise InputError("The level of mean low water is unknown. Give it with --low-water.")
     if np.nanmax(lows) >= dune_foot:
@@ -131,7 +127,7 @@ def budgets(
     return pd.DataFrame(rows)
 
 
-def long_table(profiles: xr.Dataset) -> pd.DataFrame:
+def long_table(profiles: "xr.Dataset") -> pd.DataFrame:
     """A row for each measured sample."""
     known = np.isfinite(profiles["elevation"].to_numpy())
     indices = dict(zip(("transect", "time", "distance"), np.nonzero(known), strict=True))

@@ -1,13 +1,13 @@
-"""Profiles of every epoch along transects, as a dataset on (transect, time, distance)."""
+"""Profiles of every epoch along transects."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-import xarray as xr
 
 from coastgrid.coast.transects import along
 from coastgrid.errors import InputError
@@ -16,10 +16,65 @@ from coastgrid.query.scope import Scope, require_positive, times_of
 from coastgrid.store.cells import read_cells
 from coastgrid.store.cube import Cube
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 Result = TypeVar("Result")
 _BATCH_SAMPLES = 50_000  # places in one task
 _MAX_SAMPLES = 1_000_000  # on one transect
 _CELLS_A_SAMPLE = 10  # a sample costs about as much as this many cells of a volume
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """As plain arrays. xarray is slow in a loop, and imports Dask, which a small run does not need."""
+
+    names: np.ndarray  # of the transects
+    labels: list[str]
+    times: np.ndarray
+    distance: np.ndarray
+    x: np.ndarray  # [transect, distance], and NaN beyond the end of a transect
+    y: np.ndarray
+    elevation: np.ndarray  # [transect, time, distance]
+    sigma: np.ndarray
+    days: np.ndarray | None = None  # of each sample's survey, after 1970; NaN for the epoch's own date
+    low_water: np.ndarray | None = None  # the mean level at each transect
+    max_gap: float = 5.0  # metres
+
+    @classmethod
+    def of(cls, dataset: "xr.Dataset") -> "Profiles":
+        """From those of the cube, or of JARKUS."""
+        arrays: dict[Any, Any] = {name: values.to_numpy() for name, values in dataset.variables.items()}
+        return cls(
+            names=arrays["transect"],
+            labels=arrays["epoch"].tolist(),
+            times=arrays["time"],
+            distance=arrays["distance"],
+            x=arrays["x"],
+            y=arrays["y"],
+            elevation=arrays["elevation"],
+            sigma=arrays.get("sigma", np.broadcast_to(np.nan, arrays["elevation"].shape)),
+            days=arrays.get("survey_day"),
+            low_water=arrays.get("mean_low_water"),
+            max_gap=dataset.attrs.get("max_gap", cls.max_gap),
+        )
+
+    def to_dataset(self, crs: str) -> "xr.Dataset":
+        import xarray as xr
+
+        dimensions = ("transect", "time", "distance")
+        layers = {name: (dimensions, getattr(self, name), {"units": "m"}) for name in ("elevation", "sigma")}
+        if self.days is not None:
+            layers["survey_day"] = (dimensions, self.days, {"long_name": "date of the survey, in days after 1970"})
+        coordinates = {
+            "transect": self.names,
+            "time": self.times,
+            "epoch": ("time", self.labels),
+            "distance": ("distance", self.distance, {"units": "m", "long_name": "distance seaward"}),
+            "x": (("transect", "distance"), self.x, {"units": "m", "standard_name": "projection_x_coordinate"}),
+            "y": (("transect", "distance"), self.y, {"units": "m", "standard_name": "projection_y_coordinate"}),
+        }
+        return xr.Dataset(layers, coordinates, {"crs": crs})
 
 
 def over_profiles(
@@ -53,32 +108,24 @@ def profile_table(
     return pd.concat(over_profiles(scope, transects, step, function, *arguments), ignore_index=True)
 
 
-def read_profiles(scope: Scope, transects: gpd.GeoDataFrame, step: float | None) -> xr.Dataset:
-    parts = list(over_profiles(scope, transects, step, xr.Dataset.copy))
+def read_profiles(scope: Scope, transects: gpd.GeoDataFrame, step: float | None) -> "xr.Dataset":
+    import xarray as xr
+
+    parts = list(over_profiles(scope, transects, step, Profiles.to_dataset, scope.crs))
     return xr.concat(parts, "transect", coords="minimal", compat="override", join="outer")
 
 
-def sample_profiles(cube: Cube, names: np.ndarray, distance: np.ndarray, places: np.ndarray) -> xr.Dataset:
+def sample_profiles(cube: Cube, names: np.ndarray, distance: np.ndarray, places: np.ndarray) -> Profiles:
     """`places` is [transect, distance, 2], and NaN beyond the end of a transect."""
     x = places[..., 0]
     y = places[..., 1]
     labels = cube.layout.labels
-    dimensions = ("transect", "time", "distance")
-    layers = {
-        name: (dimensions, values.reshape(len(labels), *x.shape).swapaxes(0, 1), {"units": "m"})
-        for name, values in _interpolate(cube, x.ravel(), y.ravel()).items()
-    }
-    coordinates = {
-        "transect": names,
-        "time": times_of(labels),
-        "epoch": ("time", list(labels)),
-        "distance": ("distance", distance, {"units": "m", "long_name": "distance seaward"}),
-        "x": (("transect", "distance"), x, {"units": "m", "standard_name": "projection_x_coordinate"}),
-        "y": (("transect", "distance"), y, {"units": "m", "standard_name": "projection_y_coordinate"}),
-    }
-    if has_cell_dates(cube):
-        layers["survey_day"] = (dimensions, _days(cube, x, y), {"long_name": "date of the survey, in days after 1970"})
-    return xr.Dataset(layers, coordinates, {"crs": cube.layout.crs})
+    elevation, sigma = (
+        values.reshape(len(labels), *x.shape).swapaxes(0, 1)
+        for values in _interpolate(cube, x.ravel(), y.ravel()).values()
+    )
+    days = _days(cube, x, y) if has_cell_dates(cube) else None
+    return Profiles(names, list(labels), times_of(labels), distance, x, y, elevation, sigma, days)
 
 
 def _days(cube: Cube, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -92,12 +139,17 @@ def _days(cube: Cube, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def _apply(
     cube: Cube, lines: np.ndarray, names: np.ndarray, step: float, function: Callable[..., Result], arguments: tuple
 ) -> Result:
+    return function(along_lines(cube, lines, names, step), *arguments)
+
+
+def along_lines(cube: Cube, lines: np.ndarray, names: np.ndarray, step: float) -> Profiles:
+    """A sample every `step` metres."""
     counts = (shapely.length(lines) / step + 1e-6).astype(int) + 1
     distance = np.arange(counts.max()) * step
     places = np.full((len(lines), len(distance), 2), np.nan)
     for index, count in enumerate(counts):
         places[index, :count] = along(lines[index], distance[:count])
-    return function(sample_profiles(cube, names, distance, places), *arguments)
+    return sample_profiles(cube, names, distance, places)
 
 
 def _interpolate(cube: Cube, x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:

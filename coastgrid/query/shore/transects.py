@@ -5,7 +5,6 @@ from typing import Literal, TypeAlias
 import geopandas as gpd
 import numpy as np
 import shapely
-import xarray as xr
 
 from coastgrid.coast.seaward import openness, pool_votes, seaward_vote
 from coastgrid.coast.transects import cast, sections, smoothed
@@ -16,7 +15,7 @@ from coastgrid.query.scope import Scope, log, require_positive
 from coastgrid.query.shapes import Shapes
 from coastgrid.query.shore.contours import contours
 from coastgrid.query.shore.levels import usual_level
-from coastgrid.query.shore.profiles import over_profiles
+from coastgrid.query.shore.profiles import Profiles, over_profiles
 
 Seaward: TypeAlias = Literal["auto", "start", "end"]
 Side: TypeAlias = Literal["auto", "left", "right"]
@@ -160,7 +159,7 @@ def _evidence(scope: Scope, transects: gpd.GeoDataFrame) -> np.ndarray:
     return np.concatenate(list(over_profiles(scope, transects, step, _judge)))
 
 
-def _judge(profiles: xr.Dataset) -> np.ndarray:
-    counts = np.isfinite(profiles["x"].to_numpy()).sum(axis=1)
-    lines = [heights[:, :count] for heights, count in zip(profiles["elevation"].to_numpy(), counts, strict=True)]
+def _judge(profiles: Profiles) -> np.ndarray:
+    counts = np.isfinite(profiles.x).sum(axis=1)
+    lines = [heights[:, :count] for heights, count in zip(profiles.elevation, counts, strict=True)]
     return np.array([(seaward_vote(heights), openness(heights)) for heights in lines])

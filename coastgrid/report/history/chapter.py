@@ -17,9 +17,9 @@ from coastgrid.query.history.regimes import cell_regimes
 from coastgrid.query.scope import Scope
 from coastgrid.query.shore.levels import level_table
 from coastgrid.query.volumes.patches import smallest_area
-from coastgrid.report.charts import as_picture
 from coastgrid.report.history.overlays import as_png
 from coastgrid.report.maps import data_url
+from coastgrid.report.plots.figures import as_picture
 from coastgrid.report.plots.history import plot_indicators, plot_regimes
 from coastgrid.report.shore import Shore
 from coastgrid.timeseries.phases import turning_points

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from coastgrid.report.plots.figures import GAIN, INK, LOSS, literal, note, panels
+from coastgrid.report.colours import GAIN, INK, LOSS
+from coastgrid.report.plots.figures import literal, note, panels
 
 _MOST_BARS = 150  # more are too thin to see, and are drawn as a band
 

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from coastgrid.report.plots.figures import GAIN, INK, panels
+from coastgrid.report.colours import GAIN, INK
+from coastgrid.report.plots.figures import panels
 
 
 def plot_distances(histogram: pd.DataFrame) -> Figure:

@@ -4,16 +4,14 @@ import io
 from pathlib import Path
 
 import numpy as np
-from matplotlib import dates
+from matplotlib import dates, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from coastgrid.errors import InputError
 from coastgrid.formats.writers.output import replacing
-
-GAIN = "#2166ac"
-LOSS = "#b2182b"
-INK = "#333333"
+from coastgrid.report.colours import INK
+from coastgrid.report.maps import data_url
 
 
 class ShownFigure(Figure):
@@ -51,6 +49,14 @@ def time_axis(axes: Axes, times: np.ndarray) -> None:
 
 def note(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, literal(text), transform=axes.transAxes, ha="center", color=INK, wrap=True)
+
+
+def as_picture(figure: Figure) -> str:
+    """A data URL, which is the same each time."""
+    content = io.BytesIO()
+    with rc_context({"svg.hashsalt": "coastgrid"}):
+        figure.savefig(content, format="svg", metadata={"Date": None, "Creator": None})
+    return data_url("image/svg+xml", content.getvalue())
 
 
 def save_figure(figure: Figure, path: str | Path) -> None:

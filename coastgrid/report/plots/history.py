@@ -13,7 +13,8 @@ from matplotlib.path import Path
 from coastgrid.errors import InputError
 from coastgrid.query.history.indicators import INTERVALS
 from coastgrid.query.scope import times_of
-from coastgrid.report.plots.figures import GAIN, INK, LOSS, literal, note, panels, time_axis
+from coastgrid.report.colours import GAIN, INK, LOSS
+from coastgrid.report.plots.figures import literal, note, panels, time_axis
 from coastgrid.timeseries.seasons import decimal_years
 
 EVENT_COLOURS = {"gain": GAIN, "loss": LOSS, "migration": "#7b3294"}

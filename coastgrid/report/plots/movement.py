@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from coastgrid.report.plots.figures import INK, literal, note, panels
+from coastgrid.report.colours import INK
+from coastgrid.report.plots.figures import literal, note, panels
 
 _USUAL_SHARE = 0.9  # of the arrows are no longer than the spacing of the windows
 _MOST_NAMES = 12  # of transects on an axis

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from coastgrid.coast.rates import years_since_first
-from coastgrid.report.plots.figures import GAIN, INK, LOSS, literal, note, panels, time_axis
+from coastgrid.report.colours import GAIN, INK, LOSS
+from coastgrid.report.plots.figures import literal, note, panels, time_axis
 from coastgrid.uncertainty.epoch import Z95
 
 _MARKERS = {"crest": "^", "toe": "o", "cliff_top": "s", "cliff_toe": "D"}

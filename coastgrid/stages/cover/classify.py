@@ -59,17 +59,19 @@ def cover_tiles(cube: Cube, tiles: list[Tile], blocks: list[Grid], classifier: C
     for tile in tiles:
         grid = cube.layout.tile_grid(tile)
         cover = cube.read("delivered_cover", label, grid)
-        unlabelled = np.isfinite(cube.read("elevation", label, grid)) & (cover == Cover.UNKNOWN)
+        unlabelled = np.isfinite(cube.read("elevation", label, grid)) & (cover == Cover.UNKNOWN.value)
         for block, found in classified:
             if found:
                 _paint(cover, unlabelled, grid, block, found, classifier.stride)
-        invented = cover == Cover.INVENTED
+        invented = cover == Cover.INVENTED.value
         if invented.any():
             cover[invented & (cube.read("count", label, grid) == 0)] = Cover.UNKNOWN  # coastgrid filled those
         cube.write("cover", label, tile, cover)
-        levels = cube.read("water_level", label, grid)[cover == Cover.WATER]
-        digest = key_of(cover.tobytes(), levels.tobytes())
-        results.append(TileCover(digest, [int(np.count_nonzero(cover == kind.value)) for kind in Cover]))
+        cells = [int(np.count_nonzero(cover == kind.value)) for kind in Cover]
+        levels = (
+            cube.read("water_level", label, grid)[cover == Cover.WATER.value] if cells[Cover.WATER] else np.empty(0)
+        )
+        results.append(TileCover(key_of(cover.tobytes(), levels.tobytes()), cells))
     return results
 
 
@@ -84,7 +86,7 @@ def _classify(cube: Cube, whole: Grid, classifier: Classifier) -> _Classified | 
     known = np.isfinite(heights)
     covered = filters.block_sums(known, PATCH)
     if delivered.any():
-        unclassified = filters.block_sums(known & (delivered == Cover.UNKNOWN), PATCH)
+        unclassified = filters.block_sums(known & (delivered == Cover.UNKNOWN.value), PATCH)
         if not (unclassified > _UNCLASSIFIED * np.maximum(covered, PATCH)).any():
             return None
     rows = np.flatnonzero(covered.any(axis=1)) * PATCH
@@ -120,6 +122,5 @@ def _paint(cover: np.ndarray, wanted: np.ndarray, grid: Grid, block: Grid, found
     in_block = grid.overlap(block)
     part = in_block and in_block.overlap(fine)
     if part:
-        rows, columns = (np.arange(axis.start, axis.stop) // stride for axis in fine.slices(part))
-        labels = found.cover.take(rows, axis=0).take(columns, axis=1)
-        np.copyto(cover[grid.slices(part)], labels, where=wanted[grid.slices(part)])
+        labels = filters.enlarged(found.cover, stride) if stride > 1 else found.cover
+        cover[grid.slices(part)] += labels[fine.slices(part)] * wanted[grid.slices(part)]  # it is zero where wanted

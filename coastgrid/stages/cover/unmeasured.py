@@ -90,16 +90,16 @@ def _find(dem: Survey, window: Grid) -> str | None:
 
 
 def _heights(dem: Survey, grid: Grid) -> np.ndarray:
-    """At the centres of the cells. One piece of the DEM is in memory at a time."""
+    """Cells of the DEM's own size take the nearest height. One piece of the DEM is in memory at a time."""
     heights = np.full(grid.shape, np.nan, np.float32)
     for fragment, raster in dem.rasters(grid.bounds):
         part = grid.overlap(Grid.covering(fragment.bounds, grid.resolution))
         if part is None:
             continue
-        values = None if raster.crs else resample.cut_out(raster, part)
+        values = None if raster.crs else resample.cut_out(raster, part, nearest=True)
         if values is None:
             values = resample.cell_means(partial(_heights_at, raster, dem.crs), part, 1)
-        np.copyto(heights[grid.slices(part)], values, where=np.isfinite(values))
+        resample.fill_gaps(heights[grid.slices(part)], values)
     return heights
 
 

@@ -148,9 +148,8 @@ def _grid_window(surveys: list[Survey], window: Grid, gridding: Gridding, scheme
                 heights = resample.cut_out(raster, window) if survey.placement.is_identity else None
                 if heights is None:
                     heights = resample.cell_means(piece, window, samples)
-                empty = np.isnan(elevation) & np.isfinite(heights)
-                np.copyto(elevation, heights, where=empty)
-                np.copyto(count, min(samples**2, np.iinfo(np.uint16).max), where=empty)
+                count += (np.isnan(elevation) & np.isfinite(heights)) * np.uint16(min(samples**2, 2**16 - 1))
+                resample.fill_gaps(elevation, heights)
     return Gridded(close_joins(elevation, window, pieces, widest_join), count)
 
 

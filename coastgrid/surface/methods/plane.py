@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from coastgrid.geometry.compiled import kernel
+from coastgrid.geometry.compiled import inlined, kernel
 from coastgrid.geometry.grid import Grid
 from coastgrid.surface.window import Window
 
@@ -71,6 +71,9 @@ def _heights(cells: np.ndarray, wanted: np.ndarray, start: int, reach: int, side
             anchor_column = column
             cross = cells[row - 1, column, 0] * cells[row + 1, column, 0] * cells[row, column - 1, 0]
             enclosed = cross * cells[row, column + 1, 0] * cells[row, column, 0] > 0
+            if enclosed and radius == 1:  # the usual case, whose loops the compiler unrolls
+                heights[row, column] = side * _fit(cells, row, column, 1, cells[row, column, 3])
+                continue
             found = int(enclosed)
             while not enclosed:
                 nearest = np.inf
@@ -95,7 +98,7 @@ def _heights(cells: np.ndarray, wanted: np.ndarray, start: int, reach: int, side
                 heights[row, column] = side * _fit(cells, row, column, radius, cells[anchor_row, anchor_column, 3])
 
 
-@kernel
+@inlined
 def _fit(cells: np.ndarray, row: int, column: int, radius: int, level: float) -> float:
     """A weighted plane at the cell's centre. It passes through the cell's own centroid, if there is one.
 
