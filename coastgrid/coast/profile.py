@@ -42,7 +42,8 @@ class Profile:
     ) -> "Profile":
         """From samples that may hold NaN. One missing sample never counts as a gap."""
         known = np.isfinite(elevation)
-        step = float(np.median(np.diff(distance))) if len(distance) > 1 else 0.0
+        steps = np.sort(distance[1:] - distance[:-1])  # for their median, which NumPy is slow to give of so few
+        step = float(steps[(len(steps) - 1) // 2] + steps[len(steps) // 2]) / 2 if len(steps) else 0.0
         sigma = np.broadcast_to(sigma, known.shape)[known].astype(float)
         return cls(
             distance[known].astype(float), elevation[known].astype(float), sigma, max(max_gap, _LONGEST_STEP * step)
@@ -66,8 +67,9 @@ class Profile:
 
     def dry_runs(self, level: float) -> tuple[np.ndarray, np.ndarray]:
         """First and last sample of each stretch above the level. Water that was flattened to it is not."""
-        edges = np.diff((self.elevation > level).astype(np.int8), prepend=0, append=0)
-        return np.flatnonzero(edges == 1), np.flatnonzero(edges == -1) - 1
+        is_dry = np.concatenate([[False], self.elevation > level, [False]])
+        edges = np.flatnonzero(is_dry[1:] != is_dry[:-1])
+        return edges[::2], edges[1::2] - 1
 
     def land_end(self, level: float) -> int | None:
         """The last sample of the most seaward stretch above the level that is more than a bar."""

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from functools import cache
 
 from coastgrid.errors import InputError
 
@@ -11,6 +12,7 @@ def day_of(label: str) -> int:
     return (time_of(label) - datetime.date(1970, 1, 1)).days
 
 
+@cache
 def time_of(label: str) -> datetime.date:
     """The first day of `1990`, `2018-06` or `2018-06-01`."""
     parts = re.fullmatch(r"(\d{4})(?:-(\d\d)(?:-(\d\d))?)?", label, re.ASCII)

@@ -120,7 +120,9 @@ class Distribution:
         return cls(bins, np.array(stored["sums"]), *(stored["range"] or ()))
 
     def _median_distance(self, centre: float) -> float:
-        distances = np.unique(np.abs(_EDGES - centre))
+        reach = max(self.high - centre, centre - self.low)
+        distances = np.sort(np.abs(_EDGES - centre), kind="stable")
+        distances = distances[: np.searchsorted(distances, reach) + 3]
         inside = self.count_below(centre + distances) - self.count_below(centre - distances)
         return min(float(np.interp(self.count / 2, inside, distances)), (self.high - self.low) / 2)
 

@@ -27,6 +27,7 @@ _PULL = 0.3  # against 1 for the evidence of the differences
 _TAIL = 2.5, 6.0  # squared standard scores around 1.96²
 _ROUNDS = 16  # of reweighting
 _VARIANCE_ROUNDS = 4  # the first of those, which fit the variance and not the tail
+_CELLS_IN_CACHE = 4096
 _SMOOTHEST = 0.25  # the share of the ground whose roughness is taken for the survey's own noise
 
 
@@ -68,7 +69,7 @@ def fit_terms(samples: Mapping[tuple[str, str], np.ndarray], resolution: float) 
         right = np.zeros(len(prior))
         for pair, own in evidence.items():
             epochs = np.array([labels.index(label) for label in pair])
-            place = (TERMS * epochs[:, None] + np.arange(TERMS)).ravel()
+            place = (TERMS * epochs[:, None] + np.arange(TERMS)).ravel()[own.used]
             left_part, right_part = _equations(
                 own, None if terms is None else terms[place], noise[epochs], step >= _VARIANCE_ROUNDS
             )
@@ -83,7 +84,8 @@ def fit_terms(samples: Mapping[tuple[str, str], np.ndarray], resolution: float) 
 class _Evidence(NamedTuple):
     """What stays the same of one pair's sample from round to round."""
 
-    design: np.ndarray
+    used: np.ndarray  # the terms of both epochs that bear on any of its cells
+    design: np.ndarray  # a row for each of those
     squares: np.ndarray  # of the differences
     smooth: np.ndarray  # 1 on the smoothest ground
     first_variance: np.ndarray
@@ -93,22 +95,38 @@ class _Evidence(NamedTuple):
         squares = np.square(sample["dh"], dtype=float)
         roughness = sample["earlier"]["roughness"] + sample["later"]["roughness"]
         smooth = (roughness <= np.quantile(roughness, _SMOOTHEST)).astype(float)
-        return cls(_design(sample), squares, smooth, np.median(squares) / special.chdtri(1, 0.5) + roughness)
+        design = _design(sample)
+        used = np.flatnonzero([row.any() for row in design])
+        return cls(
+            used,
+            np.array([design[term] for term in used], float),
+            squares,
+            smooth,
+            np.median(squares) / special.chdtri(1, 0.5) + roughness,
+        )
 
 
 def _equations(
     evidence: _Evidence, terms: np.ndarray | None, noise: np.ndarray, tail: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The normal equations of one pair for the next round."""
-    design, squares, smooth, variance = evidence
+    used, design, squares, smooth, variance = evidence
     if terms is not None:
         variance = terms @ design
-    total = variance + 2 * FLOOR
-    design = design * (1 / total)
+    weights = 1 / (variance + 2 * FLOOR)
+    targets = variance * weights + _excess(squares * weights, tail)
+    normal = np.zeros((len(used), len(used)))
+    right = np.zeros(len(used))
+    on_smooth = np.zeros(len(used))
+    for start in range(0, len(squares), _CELLS_IN_CACHE):
+        part = slice(start, start + _CELLS_IN_CACHE)
+        weighted = design[:, part] * weights[part]
+        normal += weighted @ weighted.T
+        right += weighted @ targets[part]
+        on_smooth += weighted @ smooth[part]
     # Differences alone can leave an epoch with no error at all. So on smooth ground each is drawn to its share.
-    imbalance = design @ smooth / smooth.sum() * np.repeat([noise[1], -noise[0]], TERMS) / noise.sum()
-    pull = _PULL * len(squares) * np.outer(imbalance, imbalance)
-    return design @ design.T + pull, design @ (variance / total + _excess(squares / total, tail))
+    imbalance = on_smooth / smooth.sum() * np.repeat([noise[1], -noise[0]], TERMS)[used] / noise.sum()
+    return normal + _PULL * len(squares) * np.outer(imbalance, imbalance), right
 
 
 def _solve_non_negative(normal: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -123,7 +141,7 @@ def _sides(samples: Mapping[tuple[str, str], np.ndarray], label: str) -> list[np
     return [sample["earlier" if pair[0] == label else "later"] for pair, sample in samples.items() if label in pair]
 
 
-def _design(sample: np.ndarray) -> np.ndarray:
+def _design(sample: np.ndarray) -> list[np.ndarray]:
     # Both epochs get one slope, or the error of a noisy survey would be put on the one that shows the slope best.
     steepness = (sample["earlier"]["steepness"] + sample["later"]["steepness"]) / 2
     columns = []
@@ -131,7 +149,7 @@ def _design(sample: np.ndarray) -> np.ndarray:
         columns += [np.ones(len(side)), 1 / np.maximum(side["count"], 1), side["count"] == 0]
         for values, knots in (steepness, _STEEP), (side["roughness"], _ROUGH):
             columns += [np.clip(values, low, high) - low for low, high in itertools.pairwise(knots)]
-    return np.array(columns, float)
+    return columns
 
 
 def _continuity(resolution: float) -> np.ndarray:
@@ -154,8 +172,8 @@ def _excess(squares: np.ndarray, tail: bool) -> np.ndarray:
 def _variance(
     terms: tuple, steepness: np.ndarray, roughness: np.ndarray, count: np.ndarray, variance: np.ndarray
 ) -> None:
-    for start in range(0, len(variance), 4096):  # term by term over a stretch in cache, so that the loops vectorise
-        part = slice(start, start + 4096)
+    for start in range(0, len(variance), _CELLS_IN_CACHE):  # term by term, so that the loops vectorise
+        part = slice(start, start + _CELLS_IN_CACHE)
         total = variance[part]
         points = count[part]
         for cell in range(len(total)):

@@ -41,7 +41,7 @@ def _zone(
     lines = cast(baseline, min(spacing, baseline.length / 2), LANDWARD, SEAWARD, _COURSE).lines
     table = gpd.GeoDataFrame({"transect": np.arange(len(lines)).astype(str)}, geometry=lines, crs=scope.crs)
     step = max(scope.resolution, 1.0)
-    limits = np.concatenate(list(profiles.over_profiles(scope, table, step, _dune_distances, pair, level)))
+    limits = np.concatenate(list(profiles.over_profiles(scope, table, step, _dune_distances, level, labels=pair)))
     found = np.flatnonzero(np.isfinite(limits))
     if len(found) > len(lines) / 4:
         limits = np.interp(
@@ -61,16 +61,15 @@ def _zone(
     return shapely.union_all([shapely.MultiPoint(np.concatenate(both)).convex_hull for both in pairwise(edges)])
 
 
-def _dune_distances(batch: profiles.Profiles, pair: tuple[str, str], level: float) -> np.ndarray:
+def _dune_distances(batch: profiles.Profiles, level: float) -> np.ndarray:
     """Metres from the landward end of each profile to the back of its beach. NaN if neither epoch shows one."""
     distances = []
     for transect in profile_tables.each_transect(batch):
         backs = []
-        for row, profile in transect.surveys:
-            if row["epoch"] in pair:
-                crest, _ = find_foredune(profile, level)
-                backs.append(
-                    crest.distance if crest.found else find_cliff(profile, level).cliff_top.distance - _BEHIND_A_CLIFF
-                )
+        for _, profile in transect.surveys:
+            crest, _toe = find_foredune(profile, level)
+            backs.append(
+                crest.distance if crest.found else find_cliff(profile, level).cliff_top.distance - _BEHIND_A_CLIFF
+            )
         distances.append(np.maximum(np.fmin.reduce(backs), 0))
     return np.array(distances)

@@ -50,7 +50,7 @@ def usual_level(scope: Scope) -> float:
         whole = scope.counting("all").cube
         lows = []
         highs = []
-        for label in _spread(scope.labels, _SAMPLE_EPOCHS):
+        for label in sample_epochs(scope):
             windows = _spread(scope.windows([label]), _SAMPLE_WINDOWS)
             parts = [whole.read("elevation", label, window)[::2, ::2].ravel() for window in windows]
             heights = np.concatenate([[], *(part[np.isfinite(part)] for part in parts)])
@@ -67,6 +67,11 @@ def usual_level(scope: Scope) -> float:
             "No level was given, so the shore is taken at %g m. Choose your own with --level.", scope.memory["level"]
         )
     return scope.memory["level"]
+
+
+def sample_epochs(scope: Scope) -> list[str]:
+    """Enough of them to tell where the sea is."""
+    return _spread(scope.labels, _SAMPLE_EPOCHS)
 
 
 def is_inland(scope: Scope) -> bool:

@@ -1,6 +1,6 @@
 """Profiles of every epoch along transects."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -78,9 +78,17 @@ class Profiles:
 
 
 def over_profiles(
-    scope: Scope, transects: gpd.GeoDataFrame, step: float | None, function: Callable[..., Result], *arguments: Any
+    scope: Scope,
+    transects: gpd.GeoDataFrame,
+    step: float | None,
+    function: Callable[..., Result],
+    *arguments: Any,
+    labels: Sequence[str] = (),
 ) -> Iterator[Result]:
-    """`function(profiles, *arguments)` for batches of transects in their order, so that memory stays bounded."""
+    """`function(profiles, *arguments)` for batches of transects in their order, so that memory stays bounded.
+
+    The profiles are those of the epochs with these `labels`, or of all.
+    """
     require_positive(step=step)
     step = step or scope.resolution
     lines = transects.geometry.to_numpy()
@@ -92,9 +100,10 @@ def over_profiles(
         raise InputError(f"A step of {step:g} m gives {samples:.0f} samples on one transect. Take a longer step.")
     size = max(int(_BATCH_SAMPLES / samples), 1)
     tasks = [
-        (lines[at : at + size], names[at : at + size], step, function, arguments) for at in range(0, len(lines), size)
+        (lines[at : at + size], names[at : at + size], step, labels, function, arguments)
+        for at in range(0, len(lines), size)
     ]
-    cells = 2 * len(scope.labels) * _CELLS_A_SAMPLE * shapely.length(lines).sum() / step
+    cells = 2 * len(labels or scope.labels) * _CELLS_A_SAMPLE * shapely.length(lines).sum() / step
     return scope.map("profiles", _apply, tasks, cells)
 
 
@@ -115,47 +124,54 @@ def read_profiles(scope: Scope, transects: gpd.GeoDataFrame, step: float | None)
     return xr.concat(parts, "transect", coords="minimal", compat="override", join="outer")
 
 
-def sample_profiles(cube: Cube, names: np.ndarray, distance: np.ndarray, places: np.ndarray) -> Profiles:
+def sample_profiles(
+    cube: Cube, names: np.ndarray, distance: np.ndarray, places: np.ndarray, labels: Sequence[str] = ()
+) -> Profiles:
     """`places` is [transect, distance, 2], and NaN beyond the end of a transect."""
     x = places[..., 0]
     y = places[..., 1]
-    labels = cube.layout.labels
+    labels = labels or cube.layout.labels
     elevation, sigma = (
         values.reshape(len(labels), *x.shape).swapaxes(0, 1)
-        for values in _interpolate(cube, x.ravel(), y.ravel()).values()
+        for values in _interpolate(cube, labels, x.ravel(), y.ravel()).values()
     )
-    days = _days(cube, x, y) if has_cell_dates(cube) else None
+    days = _days(cube, labels, x, y) if has_cell_dates(cube) else None
     return Profiles(names, list(labels), times_of(labels), distance, x, y, elevation, sigma, days)
 
 
-def _days(cube: Cube, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _days(cube: Cube, labels: Sequence[str], x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """As [transect, time, distance]. NaN where a cell has the date of its epoch."""
     known = np.isfinite(x) & np.isfinite(y)
-    days = np.full((len(cube.layout.labels), *x.shape), np.nan, np.float32)
-    days[:, known] = read_cells(cube, "survey_date", cube.layout.labels, *cube.layout.grid.cell_of(x[known], y[known]))
+    days = np.full((len(labels), *x.shape), np.nan, np.float32)
+    days[:, known] = read_cells(cube, "survey_date", labels, *cube.layout.grid.cell_of(x[known], y[known]))
     return days.swapaxes(0, 1)
 
 
 def _apply(
-    cube: Cube, lines: np.ndarray, names: np.ndarray, step: float, function: Callable[..., Result], arguments: tuple
+    cube: Cube,
+    lines: np.ndarray,
+    names: np.ndarray,
+    step: float,
+    labels: Sequence[str],
+    function: Callable[..., Result],
+    arguments: tuple,
 ) -> Result:
-    return function(along_lines(cube, lines, names, step), *arguments)
+    return function(along_lines(cube, lines, names, step, labels), *arguments)
 
 
-def along_lines(cube: Cube, lines: np.ndarray, names: np.ndarray, step: float) -> Profiles:
+def along_lines(cube: Cube, lines: np.ndarray, names: np.ndarray, step: float, labels: Sequence[str] = ()) -> Profiles:
     """A sample every `step` metres."""
     counts = (shapely.length(lines) / step + 1e-6).astype(int) + 1
     distance = np.arange(counts.max()) * step
     places = np.full((len(lines), len(distance), 2), np.nan)
     for index, count in enumerate(counts):
         places[index, :count] = along(lines[index], distance[:count])
-    return sample_profiles(cube, names, distance, places)
+    return sample_profiles(cube, names, distance, places, labels)
 
 
-def _interpolate(cube: Cube, x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
+def _interpolate(cube: Cube, labels: Sequence[str], x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
     """Bilinear between cell centres. A place that needs an empty cell is empty."""
     grid = cube.layout.grid
-    labels = cube.layout.labels
     known = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
     row, down = np.divmod((grid.north - 0.5 - y[known] / grid.resolution).round(6), 1)
     column, across = np.divmod((x[known] / grid.resolution - 0.5 - grid.west).round(6), 1)

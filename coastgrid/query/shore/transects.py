@@ -14,7 +14,7 @@ from coastgrid.query import shapes
 from coastgrid.query.scope import Scope, log, require_positive
 from coastgrid.query.shapes import Shapes
 from coastgrid.query.shore.contours import contours
-from coastgrid.query.shore.levels import usual_level
+from coastgrid.query.shore.levels import sample_epochs, usual_level
 from coastgrid.query.shore.profiles import Profiles, over_profiles
 
 Seaward: TypeAlias = Literal["auto", "start", "end"]
@@ -156,7 +156,7 @@ def _side_evidence(scope: Scope, lines: list[shapely.LineString]) -> np.ndarray:
 
 def _evidence(scope: Scope, transects: gpd.GeoDataFrame) -> np.ndarray:
     step = max(scope.resolution, float(transects.length.median()) / _PROBE_SAMPLES)
-    return np.concatenate(list(over_profiles(scope, transects, step, _judge)))
+    return np.concatenate(list(over_profiles(scope, transects, step, _judge, labels=sample_epochs(scope))))
 
 
 def _judge(profiles: Profiles) -> np.ndarray:

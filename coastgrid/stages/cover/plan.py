@@ -94,6 +94,8 @@ def plan_cover(
         classifier = classify.Classifier(epoch.label, classify.stride_for(resolution, epoch.spacing), known)
         others = [label for label in heights if label != epoch.label]
         others.sort(key=lambda other: (other != reference, abs(day_of(other) - day_of(epoch.label)), other))
+        if epoch.label == reference:  # all epochs rest on its cover, so a new survey should seldom bear on it
+            others.sort(key=lambda other: day_of(other) > day_of(reference))
         for blocks, tiles in _by_blocks(cube, heights[epoch.label]).items():
             windows = [classify.window_of(block, classifier.stride).bounds for block in blocks]
             needed = {epoch.label: _touching(cube, heights[epoch.label], windows)}

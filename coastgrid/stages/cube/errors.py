@@ -237,13 +237,19 @@ def _count(cube: Cube, tile: Tile, pairs: list[Pair], reference: str) -> list[in
 
 def _sample(cube: Cube, tile: Tile, pair: Pair, reference: str, halvings: int) -> str:
     grid = cube.layout.tile_grid(tile)
-    rows, columns = lattice_sample(grid, halvings)
-    if len(rows) and pair[0] != pair[1]:
-        stable = stable_in_both(cube, pair, reference, grid)[rows, columns]
-        rows = rows[stable]
-        columns = columns[stable]
-    if not len(rows):
+    is_alone = pair[0] == pair[1]
+    usable = (
+        np.isfinite(cube.read("elevation", pair[0], grid)) if is_alone else stable_in_both(cube, pair, reference, grid)
+    )
+    if not usable.any():
         return ""
-    part = grid.around(rows, columns)  # a sparse sample seldom needs the tiles beside this one
+    extent = grid.around(np.flatnonzero(usable.any(axis=1)), np.flatnonzero(usable.any(axis=0)))
+    rows, columns = lattice_sample(extent, halvings)
+    chosen = usable[grid.slices(extent)][rows, columns]
+    if not chosen.any():
+        return ""
+    rows = rows[chosen]
+    columns = columns[chosen]
+    part = extent.around(rows, columns)  # a sparse sample seldom needs the tiles beside this one
     cells = rows - rows.min(), columns - columns.min()
     return packed(draw(part, cells, (surface_of(cube, label, part) for label in pair)))
