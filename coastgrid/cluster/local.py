@@ -19,6 +19,7 @@ _CONFIG = {
     **{f"distributed.nanny.pre-spawn-environ.{setting.variable}": setting.value for setting in MALLOC},
     # Tasks leave nothing to spill, so a worker that paused for memory would never go on.
     **{f"distributed.worker.memory.{step}": False for step in ("target", "spill", "pause")},
+    "distributed.worker.profile.enabled": False,  # sampling the stacks would take time from the tasks
 }
 _templates: list[str] = []  # modules that a process imports, before the workers are forked from it
 

@@ -35,3 +35,10 @@ def tune_for_tasks() -> None:
         with suppress(AttributeError):  # not every C library has it
             for setting in MALLOC:
                 ctypes.CDLL(None).mallopt(setting.parameter, setting.value)
+
+
+def release_memory() -> None:
+    """Give back what the process has freed, but `MALLOC` would have it keep."""
+    if sys.platform == "linux":
+        with suppress(AttributeError):
+            ctypes.CDLL(None).malloc_trim(0)

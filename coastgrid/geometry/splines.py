@@ -1,12 +1,15 @@
 """Cubic B-splines on the map, with knots on multiples of a spacing. Only the knots that are needed are kept."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from coastgrid.geometry.cells import look_up, pack
 from coastgrid.geometry.compiled import inlined, kernel
+
+_STEPS = pack(*np.mgrid[-1:3, -1:3]).ravel()  # from the knot before a point to the sixteen that bear on it
+REACH = pack(*np.mgrid[-3:4, -3:4]).ravel()  # from a knot to those that can share a point with it
 
 
 def cubic_weights(places: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
@@ -15,23 +18,44 @@ def cubic_weights(places: np.ndarray, spacing: float) -> tuple[np.ndarray, np.nd
     return first.astype(np.int64), np.stack(_weights.py_func(t), axis=-1) / 6
 
 
-def spline_weights(points: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
-    """The sixteen knots that bear on each point, and their weights."""
-    first, cubic = cubic_weights(points[:, :2], spacing)
-    steps = pack(*np.mgrid[-1:3, -1:3]).ravel()
-    return pack(*first.T)[:, None] + steps, (cubic[:, 0, :, None] * cubic[:, 1, None, :]).reshape(-1, 16)
+class Spline(NamedTuple):
+    """How its knots bear on some points. Knots that are not listed count as zero, so it fades beyond them."""
+
+    columns: np.ndarray  # (n, 16): indices among the knots
+    weights: np.ndarray  # (n, 16)
+
+    @classmethod
+    def at(cls, points: np.ndarray, spacing: float, knots: np.ndarray) -> "Spline":
+        first, cubic = cubic_weights(points[:, :2], spacing)
+        cells, member = np.unique(pack(*first.T), return_inverse=True)
+        columns = look_up(knots, np.arange(len(knots)), cells[:, None] + _STEPS, -1).astype(np.int32)[member]
+        weights = (cubic[:, 0, :, None] * cubic[:, 1, None, :]).reshape(-1, 16)
+        return cls(np.maximum(columns, 0), weights * (columns >= 0))
+
+    def matrix(self, knots: int) -> sparse.csr_array:
+        entries = self.weights.ravel(), self.columns.ravel(), np.arange(len(self.weights) + 1, dtype=np.int32) * 16
+        return sparse.csr_array(entries, shape=(len(self.weights), knots))
+
+    def products(self, weights: np.ndarray, knots: int) -> np.ndarray:
+        """The normal matrix of a weighted fit, as a row for each knot and a column for each of `REACH`."""
+        sums = np.zeros((knots, len(REACH)))
+        _add_products(self.columns, self.weights, weights.astype(float), sums)
+        return sums
 
 
-def spline_basis(points: np.ndarray, spacing: float, knots: np.ndarray) -> sparse.csr_array:
-    """Knots that are not listed count as zero, so the spline fades beyond them without a step."""
-    ids, weights = spline_weights(points, spacing)
-    columns = look_up(knots, np.arange(len(knots)), ids, -1)
-    entries = np.where(columns < 0, 0, weights).ravel(), np.maximum(columns, 0).ravel(), np.arange(len(points) + 1) * 16
-    return sparse.csr_array(entries, shape=(len(points), len(knots)))
+@kernel
+def _add_products(columns: np.ndarray, shares: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    for point in np.flatnonzero(weights):
+        for own in range(16):
+            knot = np.uint32(columns[point, own])
+            factor = weights[point] * shares[point, own]
+            corner = 7 * (3 - own // 4) + 3 - own % 4
+            for other in range(16):
+                sums[knot, corner + 7 * (other // 4) + other % 4] += factor * shares[point, other]
 
 
 def spline_at(points: np.ndarray, spacing: float, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """`spline_basis(points, spacing, knots) @ values`, for three values at each knot, without that matrix."""
+    """The spline with three `values` at each knot. It is far faster than building a `Spline` for so many points."""
     order = np.argsort(knots, kind="stable")
     result = np.zeros((len(points), 3))
     _evaluate(np.ascontiguousarray(points, float), float(spacing), knots[order], values[order].astype(float), result)

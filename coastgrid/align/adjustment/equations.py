@@ -59,11 +59,12 @@ def plan_equations(ties: Ties, frame: Frame, cell: float, tukey: float, damping:
     if len(ties) < 3:
         return Equations.none(frame)
     prior_weights = ties.shape_weights(cell)
+    total = ties.total
     jacobian = frame.jacobian(ties.centre)[:, :2]
     instruments = jacobian.take(PLAN, axis=2)
-    design = (ties.shared + damping * (ties.total - ties.shared)) @ jacobian
-    relief = np.trace(ties.total, axis1=1, axis2=2)
-    xx, xy, _, yy = (ties.total + (1e-3 * relief + 1e-14)[:, None, None] * np.eye(2)).reshape(-1, 4).T
+    design = (ties.shared + damping * (total - ties.shared)) @ jacobian
+    relief = np.trace(total, axis1=1, axis2=2)
+    xx, xy, _, yy = (total + (1e-3 * relief + 1e-14)[:, None, None] * np.eye(2)).reshape(-1, 4).T
     sharpness = prior_weights / (xx * yy - xy * xy)
     usual_shift = [weighted_median(axis, prior_weights * relief) for axis in ties.shift.T]
     residuals = ties.pull - ties.shared @ usual_shift
@@ -80,11 +81,11 @@ def plan_equations(ties: Ties, frame: Frame, cell: float, tukey: float, damping:
         parameters[PLAN] = np.linalg.solve(rows[:, PLAN] + ridge, values)
         residuals = ties.pull - (design.reshape(-1, 7) @ parameters).reshape(-1, 2)
     # In these directions the equations are independent, and each is either fixed by shared relief or left open.
-    scatter = np.tensordot(weighted, ties.total @ instruments, ((0, 1), (0, 1))) + 1e-3 * ridge
+    scatter = np.tensordot(weighted, total @ instruments, ((0, 1), (0, 1))) + 1e-3 * ridge
     shared_relief, directions = linalg.eigh(rows[:, PLAN], scatter)
     if not damping:
         moves = np.tensordot(instruments, directions, 1)
-        unshared = 2 * weights[:, None] * np.einsum("nik,nik->nk", moves, (ties.total - ties.shared) @ moves)
+        unshared = 2 * weights[:, None] * np.einsum("nik,nik->nk", moves, (total - ties.shared) @ moves)
         chance = np.sqrt(np.minimum(thresholds.FEWEST_CELLS_IN_TIE / ties.count, 1) @ np.square(unshared))
         directions = directions[:, shared_relief > thresholds.CHANCE_SIGMAS * chance + 1e-3]
     scores = np.einsum("ni,nik->nk", residuals, weighted) @ directions

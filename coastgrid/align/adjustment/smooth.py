@@ -99,7 +99,7 @@ def _richest(
         surfaces = best.surfaces.with_terms(
             kind, np.hstack([best.surfaces.terms, HEIGHT_TERM]) if terms is None else terms
         )
-        richer = _Fit(surfaces, screen(ties, ground, basis=surfaces.basis(ties.centre).toarray()))
+        richer = _Fit(surfaces, screen(ties, ground, basis=surfaces.basis(ties.centre).polynomial))
         if _is_better(ties, richer, best) and _extrapolates(ties, richer, footprint):
             best = richer
     # A quadric would run wild along a coast that needs a spline.
@@ -174,7 +174,7 @@ def _extrapolates(ties: Ties, fit: _Fit, footprint: np.ndarray) -> bool:
     fits = [surfaces.solve(basis, ties.offset, screening.weights * (folds != fold)) for fold in range(thresholds.FOLDS)]
     scatter = np.std(surfaces.basis(footprint) @ np.transpose(fits), axis=1)
     jackknife_error = np.quantile(scatter, thresholds.NEARLY_ALL) * np.sqrt(thresholds.FOLDS - 1)
-    plane = basis.toarray()[:, :3]
+    plane = basis.polynomial[:, :3]
     bend = screening.predicted - plane @ robust.weighted_fit(plane, screening.predicted, screening.weights)
     return bool(jackknife_error < thresholds.STABLE_SIGMAS * np.std(bend[screening.stable]))
 

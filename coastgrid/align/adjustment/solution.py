@@ -97,6 +97,7 @@ def solve(problem: Problem) -> dict[str, SolvedPart]:
         lasting = {}
     divisions = {name: _believed(layout.division, parts[name], evidence) for name, layout in layouts.items()}
     if lasting or any(divisions[name] is not layout.division for name, layout in layouts.items()):
+        evidence.clear()  # to make room for the new
         layouts = lay_out(problem.parts, problem.pairs, problem.method, divisions, lasting)
         spacing = spacing_of_series(layouts)
         if spacing:

@@ -14,7 +14,7 @@ from coastgrid.align.fine import patches
 from coastgrid.align.sampling import at_most
 from coastgrid.geometry import robust
 from coastgrid.geometry.cells import cell_ids, look_up, pack, unpack
-from coastgrid.geometry.splines import spline_basis, spline_weights
+from coastgrid.geometry.splines import REACH, Spline
 
 # Mixes of the correction's terms 1, x, y, xx, xy, yy and z.
 PLANE = np.eye(7)[:, :3]
@@ -25,6 +25,20 @@ _STIFF = 1e3  # the weight, in patches, that keeps a spline from bending across 
 _PLACES_FOR_DIRECTION = 48  # at two or three to the width of the ground, they reach some eight widths along it
 _CIRCLES = 50  # in which the width of the ground is measured
 _REGIONS_ALONG_SITE = 8  # that are held out in turn from a polynomial
+
+
+@dataclass(frozen=True)
+class Basis:
+    """At some points. `basis @ coefficients` gives a surface there; those of the polynomial come first."""
+
+    polynomial: np.ndarray
+    spline: Spline | None = None
+    by_knots: sparse.csr_array | None = None  # the same spline, as a matrix
+
+    def __matmul__(self, coefficients: np.ndarray) -> np.ndarray:
+        terms = self.polynomial.shape[1]
+        heights = self.polynomial @ coefficients[:terms]
+        return heights if self.by_knots is None else heights + self.by_knots @ coefficients[terms:]
 
 
 @dataclass(frozen=True)
@@ -47,20 +61,27 @@ class Surfaces:
         across = coast.across(np.column_stack(unpack(knots)) * spacing) if coast else None
         return replace(self.with_terms("drift", self.terms), spacing=spacing, knots=knots, across=across)
 
-    def basis(self, points: np.ndarray) -> sparse.csr_array:
-        polynomial = sparse.csr_array(polynomial_basis(points, self.centre, self.radius) @ self.terms)
+    def basis(self, points: np.ndarray) -> Basis:
+        polynomial = polynomial_basis(points, self.centre, self.radius) @ self.terms
         if self.knots is None:
-            return polynomial
-        return sparse.hstack([polynomial, spline_basis(points, self.spacing, self.knots)], format="csr")
+            return Basis(polynomial)
+        spline = Spline.at(points, self.spacing, self.knots)
+        return Basis(polynomial, spline, spline.matrix(len(self.knots)))
 
-    def solve(self, basis: sparse.csr_array, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        if self.knots is None:
-            return robust.weighted_fit(basis.toarray(), values, weights)
-        weighted = basis.T @ sparse.diags_array(weights)
+    def solve(self, basis: Basis, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        if basis.spline is None or basis.by_knots is None:
+            return robust.weighted_fit(basis.polynomial, values, weights)
+        weighted = basis.polynomial.T * weights
+        mixed = basis.by_knots.T @ weighted.T
+        products = basis.spline.products(weights, basis.by_knots.shape[1])
+        is_knot = self._partners >= 0
+        rows = np.append(0, is_knot.sum(axis=1).cumsum())
+        of_knots = sparse.csr_array((products[is_knot], self._partners[is_knot], rows), shape=(len(products),) * 2)
         usual = np.median(weights[weights > 0]) if weights.any() else 1.0
-        normal = (weighted @ basis + usual * self._penalty).tocsc()
+        normal = sparse.block_array([[weighted @ basis.polynomial, mixed.T], [mixed, of_knots]], format="csc")
+        right = np.concatenate([weighted @ values, basis.by_knots.T @ (values.T * weights).T])
         # It is positive definite, and without pivoting its factors stay sparse.
-        return splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve(weighted @ values)
+        return splu(normal + usual * self._penalty, "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve(right)
 
     def regions(self, places: np.ndarray) -> np.ndarray:
         """For cross-validation. Neighbouring patches share their errors, so whole regions are left out."""
@@ -82,11 +103,13 @@ class Surfaces:
     def support(self, places: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The weight of the data at each knot, or at the best of the knots around it."""
         assert self.knots is not None
-        ids, shares = spline_weights(places, self.spacing)
-        own = np.bincount(
-            np.searchsorted(self.knots, ids).ravel(), (shares * weights[:, None]).ravel(), len(self.knots)
-        )
+        own = weights @ Spline.at(places, self.spacing, self.knots).matrix(len(self.knots))
         return np.maximum(own, np.append(own, 0)[patches.neighbours_of(self.knots)].max(axis=1))
+
+    @cached_property
+    def _partners(self) -> np.ndarray:
+        assert self.knots is not None
+        return np.ascontiguousarray(patches.neighbours_of(self.knots, REACH))
 
     @cached_property
     def _penalty(self) -> sparse.csc_array:

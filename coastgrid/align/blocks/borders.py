@@ -106,8 +106,11 @@ class Border:
         while len(ends) >= 2 * thresholds.SHORTEST_SEAM_PATCHES:
             middles = ends.mean(axis=1)
             trials = rng.integers(len(ends), size=(_TRIAL_LINES, 2))
-            lines = [Segment(middles[one], middles[other]) for one, other in trials if one != other]
-            crossed = max((_separates(line, ends, patch / 2) for line in lines), key=np.count_nonzero)
+            starts, stops = middles[trials[trials[:, 0] != trials[:, 1]].T]
+            lefts = (stops - starts)[:, ::-1] * (-1, 1) / np.hypot(*(stops - starts).T)[:, None]
+            sides = ((ends - middles[0]) @ lefts.T - ((starts - middles[0]) * lefts).sum(axis=1)).T
+            separated = _are_opposite(sides[:, 0], sides[:, 1], patch / 2)
+            crossed = separated[separated.sum(axis=1).argmax()]
             if crossed.sum() < 2 * thresholds.SHORTEST_SEAM_PATCHES:
                 break
             centre = middles[crossed].mean(axis=0)
@@ -264,7 +267,11 @@ class Border:
 def _separates(line: Segment, ends: np.ndarray, tolerance: float) -> np.ndarray:
     """Which pairs of patches lie on opposite sides of the line."""
     sides = line.leftwards(ends)
-    return (sides.min(axis=1) < tolerance) & (sides.max(axis=1) > -tolerance)
+    return _are_opposite(sides[:, 0], sides[:, 1], tolerance)
+
+
+def _are_opposite(first: np.ndarray, second: np.ndarray, tolerance: float) -> np.ndarray:
+    return (np.minimum(first, second) < tolerance) & (np.maximum(first, second) > -tolerance)
 
 
 def robust_fit(basis: np.ndarray, values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -68,6 +68,8 @@ class Ties:
         return len(self.ids)
 
     def __getitem__(self, chosen: np.ndarray) -> "Ties":
+        if chosen.dtype == bool and chosen.all():
+            return self  # the ties of a long coast are the largest thing that the driver holds
         rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen  # `take` is several times as fast
         return Ties(*(getattr(self, each.name).take(rows, axis=0) for each in fields(self)))
 
@@ -100,7 +102,7 @@ class Ties:
         ones = np.ones(len(places))
         return replace(blank, centre=places, offset=offsets, slope=slopes, spread=spreads, count=ones, flatness=ones)
 
-    @cached_property
+    @property
     def own_relief(self) -> np.ndarray:
         """(n, 2): the variance of slope within the patch, in the moving and in the fixed survey."""
         return self.relief[..., 0, 0] + self.relief[..., 1, 1]
@@ -108,18 +110,19 @@ class Ties:
     @cached_property
     def correlation(self) -> np.ndarray:
         """Of the two surveys' slopes: near 1 where they show the same relief."""
-        return (self.shared[:, 0, 0] + self.shared[:, 1, 1]) / np.sqrt(self.own_relief.prod(axis=1) + 1e-16)
+        moving, fixed = self.own_relief.T
+        return (self.shared[:, 0, 0] + self.shared[:, 1, 1]) / np.sqrt(moving * fixed + 1e-16)
 
-    @cached_property
+    @property
     def total(self) -> np.ndarray:
         """The covariance of the mean of both surveys' slopes: relief and noise together."""
-        return self.relief.sum(axis=1) / 4 + self.shared / 2
+        return (self.relief[:, 0] + self.relief[:, 1]) / 4 + self.shared / 2
 
     def shape_weights(self, cell: float) -> np.ndarray:
         """Inverse variances, capped so that no patch counts as surer than `SHARPEST_MATCH_CELLS`."""
         smooth = np.quantile(self.spread, thresholds.SMOOTH_QUANTILE) if len(self) else 0.0
         sharpness = self.count / thresholds.CELLS_PER_SAMPLE / (self.spread**2 + smooth**2)
-        relief = self.total[:, 0, 0] + self.total[:, 1, 1]
+        relief = (self.own_relief @ np.ones(2)) / 4 + (self.shared[:, 0, 0] + self.shared[:, 1, 1]) / 2
         return sharpness / (1 + sharpness * relief * (cell * thresholds.SHARPEST_MATCH_CELLS) ** 2)
 
     def displaced(self, by: np.ndarray) -> "Ties":

@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 
 from coastgrid.api.job import stac_item, summary
 from coastgrid.cluster.engine import Engine
+from coastgrid.cluster.process import release_memory
 from coastgrid.cluster.progress import job_display
 from coastgrid.errors import InputError
 from coastgrid.stages.cover.inputs import prepare_inputs
@@ -63,6 +64,7 @@ def carry_out(work: Work, job: Job, until: str) -> None:
         work.engine.meanwhile(lambda: importlib.import_module("coastgrid.report.contents"))
     registers = until in ("register", "cube")
     outcomes = register(work, job, epochs, cover) if registers else solved_before(workspace, job, epochs)
+    release_memory()
     if until == "cube":
         placed = list(filter(None, (AlignedEpoch.of(epoch, outcomes) for epoch in epochs)))
         resolution = job.resolution or default_resolution(placed)

@@ -1,6 +1,6 @@
 """Measures ties between placed surveys, in every window that they share. The ties are kept as the tasks' records."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -64,12 +64,12 @@ def match_pairs(
             key = key_of([side.key for side in sides], window, matching, ground.near(halo).key)
             slot = f"{moving}/{fixed}-{attempt}/{tiling.name(tile)}"
             tasks[-1].append(Task(slot, key, (*sides, window, matching, ground.near(halo))))
-    results = iter(work.run("match", _match_window, [task for own in tasks for task in own]))
+    results = deque(work.run("match", _match_window, [task for own in tasks for task in own]))
     pairs = []
     for plan, own in zip(planned, tasks, strict=True):
         tables = [np.empty((0, TIE_COLUMNS))]
         matchers = Counter({"vertical": 0})
-        for result in (next(results) for _ in own):
+        for result in (results.popleft() for _ in own):  # each is freed once it is unpacked
             tables.append(unpacked_table(result["ties"], TIE_COLUMNS))
             matchers[result["matcher"]] += len(tables[-1])
         pairs.append(Pair(*plan, Ties.from_table(np.concatenate(tables)), matchers.most_common(1)[0][0]))
