@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 Scheduler: TypeAlias = "str | Client | None"  # a running cluster: its address, or the user's own client
 log = logging.getLogger("coastgrid")
+_FEW_CORES = 2  # the scheduler would take a tenth of their time
 _MANY_TASKS = 300  # in one graph; so many repay the start of a cluster
 
 
@@ -33,6 +34,7 @@ class Engine:
         self._workers = workers
         self._scheduler = None if workers else scheduler or _default_client()
         self._uses_cluster = bool(workers or self._scheduler)
+        self._threads_suffice = False
         self._client: Any = None
         self._folders: list[str] = []
         self._chores: list[Callable[[], object]] = []
@@ -51,7 +53,11 @@ class Engine:
 
     def expect_large_job(self) -> None:
         """Use a cluster from now on: the work will repay its start."""
-        self._uses_cluster = True
+        self._uses_cluster |= not self._threads_suffice
+
+    def expect_compiled_work(self) -> None:
+        """The tasks will run outside Python's global lock. On few cores, threads are then faster than a cluster."""
+        self._threads_suffice = local.default_threads() <= _FEW_CORES
 
     def meanwhile(self, chore: Callable[[], object]) -> None:
         """Do this when the driver next waits for a lone task, and so has a core to itself, if it ever does."""

@@ -19,7 +19,13 @@ _CONFIG = {
     **{f"distributed.nanny.pre-spawn-environ.{setting.variable}": setting.value for setting in MALLOC},
     # Tasks leave nothing to spill, so a worker that paused for memory would never go on.
     **{f"distributed.worker.memory.{step}": False for step in ("target", "spill", "pause")},
-    "distributed.worker.profile.enabled": False,  # sampling the stacks would take time from the tasks
+    # Dask watches itself many times a second, which would take a twelfth of two cores from the tasks.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.worker.memory.monitor-interval": "500ms",
+    "distributed.scheduler.active-memory-manager.start": False,
 }
 _templates: list[str] = []  # modules that a process imports, before the workers are forked from it
 

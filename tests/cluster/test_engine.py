@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+from functools import partial
 
 import dask
 import numpy as np
@@ -21,7 +22,7 @@ from coastgrid.cluster.graph import Node, batches
 from coastgrid.errors import ClusterError, InputError
 from coastgrid.geometry.tiles import Tile
 from coastgrid.report import page
-from coastgrid.stages.cube import grid
+from coastgrid.stages.cube import difference, grid
 from coastgrid.stages.work import Step, Task, Work
 from coastgrid.store.workspace import Workspace
 from tests import scenes
@@ -47,6 +48,18 @@ def test_a_large_job_or_a_wish_for_workers_starts_a_cluster(no_cluster):
     for each, count in (large, 1), (Engine(workers=1), 1), (Engine(), engine._MANY_TASKS):
         with each, pytest.raises(RuntimeError, match="a cluster was started"):
             each.map("pids", os.getpid, [()] * count)
+
+
+def test_compiled_work_stays_in_threads_only_on_few_cores(no_cluster, monkeypatch):
+    def run():
+        with Engine() as large:
+            large.expect_compiled_work()
+            return large.map("pids", os.getpid, [()] * engine._MANY_TASKS)
+
+    assert set(run()) == {os.getpid()}
+    monkeypatch.setattr(local, "default_threads", lambda: 4)
+    with pytest.raises(RuntimeError, match="a cluster was started"):
+        run()
 
 
 def test_an_error_leaves_no_task_running(no_cluster):
@@ -129,6 +142,42 @@ def test_a_run_finds_the_cover_of_distant_tiles_while_the_gridding_of_one_is_sta
     assert "0" in meanwhile
     assert not meanwhile & {"6", "7"}  # the stalled tile and its neighbour
     assert len(list(covers.glob("*/0"))) == 8
+
+
+def test_a_run_makes_distant_overviews_while_one_difference_is_stalled(client, tmp_path, monkeypatch):
+    """Of eight tiles, the four in the north share a shard of the overviews."""
+    place = {"crs": scenes.CRS, "transform": Affine(10, 0, 21_000, 0, -10, 405_000)}
+    with rasterio.open(tmp_path / "a.tif", "w", "GTiff", 20, 1000, 1, dtype="float32", **place) as file:
+        file.write(np.random.default_rng(0).normal(5, 0.1, (1, 1000, 20)))
+    shards = tmp_path / "out/overviews.zarr/4/sigma/c/0"
+    monkeypatch.setattr(difference, "_unstalled", difference._write_tile, raising=False)
+
+    def stalling(cube, tile, *arguments):
+        deadline = time.monotonic() + 60
+        while tile == Tile(21, 316) and not (shards / "0/0").exists():
+            assert time.monotonic() < deadline, "the distant tiles never took their next step"
+            time.sleep(0.01)
+        assert tile != Tile(21, 316) or not (shards / "1/0").exists()
+        return difference._unstalled(cube, tile, *arguments)
+
+    monkeypatch.setattr(difference, "_write_tile", stalling)
+    monkeypatch.setattr(page, "write_report", lambda _: None)
+    coastgrid.run(epochs={"2020": tmp_path / "a.tif"}, out=tmp_path / "out", scheduler=client)
+    assert (shards / "1/0").exists()
+
+
+def test_a_joint_task_does_two_steps_only_where_both_are_missing(either, tmp_path):
+    def both(slot):
+        yield f"{slot} first, jointly"
+        yield f"{slot} second, jointly"
+
+    work = Work(Workspace.at(tmp_path), either)
+    first = Step("grid", "{} first".format, [Task(slot, "0" * 20, (slot,)) for slot in "ab"])
+    second = [Task(slot, "0" * 20, (slot,), (slot,), partial(both, slot)) for slot in "ab"]
+    work.run("grid", first.function, first.tasks[:1])
+    expected = [["a first", "b first, jointly"], ["a second", "b second, jointly"]]
+    assert work.run_graph(first, Step("cover", "{} second".format, second)) == expected
+    assert work.run("cover", print, second) == expected[1]  # from the records
 
 
 def test_a_task_does_not_follow_one_that_failed(either, tmp_path):

@@ -5,6 +5,8 @@ import pytest
 
 import coastgrid
 from coastgrid.geometry.bounds import Bounds
+from coastgrid.store.cube import withdraw
+from coastgrid.store.workspace import Workspace
 from tests import scenes
 from tests.scenes import assert_same_cube, contents, layers
 
@@ -74,3 +76,29 @@ def test_a_cube_is_withdrawn_when_its_transforms_change_and_kept_when_they_do_no
     assert coastgrid.run(epochs=more, out=out, until="ingest").volume().covered_m2 > 0
     with pytest.raises(coastgrid.InputError, match="no finished cube"):
         coastgrid.run(epochs=small, out=out, model="none", until="register").volume()
+
+
+def test_evidence_alone_equals_that_which_came_with_the_heights(clean, small, out, tasks):
+    for name in "records/evidence", "cube.zarr/delivered_cover/c", "cube.zarr/water_level/c":
+        shutil.rmtree(out / name)
+    withdraw(Workspace.at(out))
+    coastgrid.run(epochs=small, out=out)
+    assert (tasks["grid"], tasks["evidence"] > 0) == (0, True)
+    assert_same_cube(out, layers(clean))
+
+
+def test_an_epoch_at_either_end_of_a_long_series_leaves_most_of_it_alone(tmp_path, tasks):
+    site = Bounds(20_850, 396_020, 21_000, 396_150)
+    epochs = {str(2000 + at): scenes.write_dem(tmp_path / f"{at}.tif", at / 100, site) for at in range(16)}
+    settings = {"out": tmp_path / "out", "model": "none", "reference": "2014"}
+    coastgrid.run(epochs={label: epochs[label] for label in list(epochs)[1:-1]}, **settings)
+    for label in "2015", "2000":
+        tasks.clear()
+        coastgrid.run(epochs={label: epochs[label]}, **settings)
+        for stage in "cover", "stable-sample", "stable", "difference", "overviews":
+            assert tasks[stage] <= 7, (label, stage)
+    coastgrid.run(epochs=epochs, **settings | {"out": tmp_path / "at-once"})
+    assert_same_cube(tmp_path / "out", layers(tmp_path / "at-once"))
+    assert contents(tmp_path / "out", "overviews.zarr/*/*/c/**/*") == contents(
+        tmp_path / "at-once", "overviews.zarr/*/*/c/**/*"
+    )

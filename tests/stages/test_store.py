@@ -1,18 +1,22 @@
+import json
 import shutil
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
+import zarr
 from affine import Affine
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from zarr.codecs import BloscCodec, Crc32cCodec
 
 import coastgrid
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.points import ATTRIBUTES, Points
 from coastgrid.geometry.raster import Raster
 from coastgrid.store import fragments
+from coastgrid.store.metadata import declare_array
 from coastgrid.store.workspace import Workspace
 
 seeded = settings(derandomize=True, deadline=None, max_examples=20, database=None)
@@ -81,3 +85,23 @@ def test_a_store_of_a_later_format_is_refused(tmp_path, command):
     status, _, errors = command("info", tmp_path)
     assert status == 2
     assert "newer coastgrid" in errors
+
+
+@pytest.mark.parametrize(
+    ("dtype", "fill", "shard"), [("float32", np.nan, (8, 8)), ("uint8", 0, (8, 8)), ("float64", 0, None)]
+)
+def test_the_metadata_of_an_array_is_what_zarr_writes(tmp_path, dtype, fill, shard):
+    declare_array(Workspace.at(tmp_path), "own", (9, 7), dtype, {"units": "m"}, (2, 4), shard, fill, ["y", "x"])
+    zarr.create_array(
+        tmp_path / "theirs",
+        shape=(9, 7),
+        dtype=dtype,
+        chunks=(2, 4),
+        shards=shard,
+        fill_value=fill,
+        compressors=[BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()],
+        attributes={"units": "m"},
+        dimension_names=["y", "x"],
+    )
+    own, theirs = (json.loads((tmp_path / name / "zarr.json").read_text()) for name in ("own", "theirs"))
+    assert own == theirs

@@ -25,7 +25,9 @@ from coastgrid.store.project import read_project, write_project
 from coastgrid.store.workspace import Workspace
 
 log = logging.getLogger("coastgrid")
-_LARGE_INPUT = 50_000_000  # points and DEM cells; with fewer, a cluster costs more time to start than it saves
+# Points, or cells of DEMs. With fewer, a cluster costs more time to start than it saves.
+_LARGE_INPUT = {"cloud": 15_000_000, "raster": 50_000_000}
+_FINE_CELL_M = 2.0  # a tile then has 300,000 cells or more
 
 
 def writing(workspace: Workspace, workers: int | None, scheduler: str | None) -> AbstractContextManager[Work]:
@@ -49,9 +51,7 @@ def carry_out(work: Work, job: Job, until: str) -> None:
         relayout.finish(workspace)
         _clear_damage(workspace, job)
     write_project(workspace, project)
-    stored = stored_labels(workspace)
-    if sum(file.count for epoch in job.epochs if epoch.label not in stored for file in epoch.files) >= _LARGE_INPUT:
-        work.engine.expect_large_job()
+    _prepare_engine(work, job)
     epochs = ingest_epochs(work, job)
     cover = prepare_inputs(work, epochs, job.cover)
     # Kept only now, so that a run that bad input stopped fixes nothing.
@@ -86,6 +86,18 @@ def carry_out(work: Work, job: Job, until: str) -> None:
             log.error("Epoch %s is not registered. %s %s", label, epoch["reason"], epoch["advice"])
         for block in epoch.get("left_out", []):
             log.error("Block %s is left out of the cube. %s %s", block["name"], block["reason"], block["advice"])
+
+
+def _prepare_engine(work: Work, job: Job) -> None:
+    """LAZ and text are decoded under Python's global lock, and the small tiles of a coarse DEM mostly hold it too."""
+    stored = stored_labels(work.workspace)
+    files = [file for epoch in job.epochs if epoch.label not in stored for file in epoch.files]
+    if files and all(
+        file.kind == "raster" and max(file.spacing, job.resolution or 0) <= _FINE_CELL_M for file in files
+    ):
+        work.engine.expect_compiled_work()
+    if sum(file.count / _LARGE_INPUT[file.kind] for file in files) >= 1:
+        work.engine.expect_large_job()
 
 
 def _clear_damage(workspace: Workspace, job: Job) -> None:

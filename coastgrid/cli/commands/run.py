@@ -1,6 +1,8 @@
 """`run`, `info` and `demo`."""
 
+import glob
 import json
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -8,10 +10,12 @@ from typer import Argument, Option
 
 import coastgrid
 from coastgrid.align.coarse import methods as coarse_methods
+from coastgrid.cluster.local import prepare_workers
 from coastgrid.errors import NOT_REGISTERED, InputError
 from coastgrid.surface import methods
 
 app = typer.Typer()
+_LARGE_CLOUDS = 150e6  # bytes of LAZ, which hold enough points for a run to start a cluster
 _EPOCH = "A survey: file, folder, glob, URL or catalogue. Repeatable. As DATE, each-year takes a catalogue's dates."
 _AREA = "Only the tiles that this touches; overlap is the ground that epochs share. Repeatable."
 _STARTS = "The methods of coarse registration to try, in this order. Repeatable. Default: all."
@@ -78,6 +82,9 @@ def run(
     if dry_run:
         print(coastgrid.estimate(project_file, **given, epochs=epochs or None))
     else:
+        sources = [source for each in epochs.values() for source in each["sources"]]
+        if not scheduler and (workers or _holds_large_clouds(sources)):
+            prepare_workers()  # they import their libraries while this process imports its own
         conclude(coastgrid.run(project_file, **given, epochs=epochs or None), until or "cube")
 
 
@@ -88,6 +95,12 @@ def conclude(project: "coastgrid.Project", until: str = "cube") -> None:
     has_report = until == "cube" and "cube_key" in project.summary
     print(conclusion(project) if has_report else project)
     raise typer.Exit(NOT_REGISTERED if project.failed or project.left_out else 0)
+
+
+def _holds_large_clouds(sources: list[str]) -> bool:
+    """A quick guess, from the files on disk that they name."""
+    paths = (Path(name) for source in sources if source.lower().endswith(".laz") for name in glob.iglob(source))  # noqa: PTH207
+    return sum(path.stat().st_size for path in paths if path.is_file()) > _LARGE_CLOUDS
 
 
 def _split(text: str, mark: str, option: str, form: str) -> tuple[str, str]:

@@ -23,8 +23,8 @@ def test_a_height_field_gives_a_plane_back_wherever_the_points_fall():
     field = HeightField.of(points, grid)
     assert field.has_data.sum() >= 900
     plane = 2 + 0.3 * grid.x[None, :] - 0.1 * grid.y[:, None]
-    assert np.nanmax(np.abs(field.values[..., HEIGHT] - plane)) < 1e-6
-    assert np.abs(field.values[field.has_data][:, [EAST, NORTH]] - (0.3, -0.1)).max() < 1e-6
+    assert np.nanmax(np.abs(field.values[HEIGHT] - plane)) < 1e-6
+    assert np.abs(field.values[[EAST, NORTH]][:, field.has_data].T - (0.3, -0.1)).max() < 1e-6
 
 
 @pytest.mark.parametrize("offset", [(0.3, -0.2, 0.5), (-4.0, 5.5, -2.0)])
@@ -66,3 +66,23 @@ def test_a_fifth_of_the_ground_is_held_out_in_whole_regions():
     held = patches.held_out(ids, 3)
     assert held.mean() == pytest.approx(0.2)
     assert set(np.bincount(patches.connected_groups(ids[held]))) == {9}
+
+
+def test_neighbours_are_found_in_any_order_of_the_patches():
+    rng = np.random.default_rng(0)
+    places = [(column, row) for column in range(-4, 5) for row in range(-4, 5) if rng.random() < 0.6]
+    rng.shuffle(places)
+    steps = [(-1, 0), (0, 2), (3, -1)]
+    found = patches.neighbours_of(pack(*np.transpose(places)), pack(*np.transpose(steps)))
+    index = {tuple(place): at for at, place in enumerate(places)}
+    assert found.tolist() == [[index.get((x + east, y + north), -1) for east, north in steps] for x, y in places]
+
+
+def test_a_corner_that_lies_far_off_is_found_although_the_rest_is_in_place():
+    def offset(x, y):
+        return np.outer((x > 144) & (y > 144), (-4.0, 5.5, 0))
+
+    ties = ties_of(surveyed(site=SQUARE, offset=offset), site=SQUARE)
+    corner = (ties.centre[:, :2] > 170).all(axis=1)
+    assert np.median(ties.shift[corner], axis=0) == pytest.approx((4.0, -5.5), abs=0.1)
+    assert np.abs(np.median(ties.shift[ties.centre[:, 0] < 100], axis=0)).max() < 0.05
