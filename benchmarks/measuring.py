@@ -42,13 +42,13 @@ def measured(*command: object, **environment: str) -> Usage:
         children, turn = [], 0
         while process.poll() is None:
             with suppress(psutil.Error):
-                children, turn = process.children(recursive=True) if turn % 10 == 0 else children, turn + 1
+                children, turn = process.children(recursive=True) if turn % 5 == 0 else children, turn + 1
                 own, *others = (each.memory_info().rss / 1e9 for each in (process, *children))
                 driver.append(own)
                 worker, total = max([worker, *others]), max(total, own + sum(others))
                 cpu |= {each.pid: sum(each.cpu_times()[:2]) for each in (process, *children)}
             with suppress(psutil.TimeoutExpired):
-                process.wait(0.1)
+                process.wait(0.25)
         seconds, after = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
         log.seek(0)
         text = log.read()

@@ -40,8 +40,8 @@ def run(out: Path, epochs: dict[str, str], settings: dict[str, object], **enviro
 def phases(out: Path, usage: Usage) -> str:
     """The seconds of each, by the times at which its last file was written."""
     ends = {"start and ingest": "job.json", "register": "transforms.json", "grid and cover": "records/cover/*/*"}
-    ends |= {"stable": "records/stable/*/*", "errors": "records/errors-fit/*", "difference": "cube.json"}
-    ends |= {"overviews": "overviews.zarr/zarr.json", "report": "report.html"}
+    ends |= {"stable": "records/stable/*/*", "errors": "records/errors-fit/*"}
+    ends |= {"difference and overviews": "cube.json", "report": "report.html"}
     before = usage.started
     spans = []
     for name, pattern in ends.items():
@@ -173,15 +173,17 @@ def area() -> None:
 
 
 def coast() -> None:
-    usage = job("coast", inputs.long_coast(options.folder))
-    print(
-        "tiles:",
-        [epoch["cube_tiles"] for epoch in coastgrid.open(options.folder / "out-coast").summary["epochs"].values()],
-    )
-    print(
-        "driver and scheduler, GB in each tenth:",
-        [round(part.max().item(), 2) for part in np.array_split(np.array(usage.driver_gb), 10)],
-    )
+    """The first sheets of the coast and then all, and the mean over time of its cube."""
+    epochs = inputs.long_coast(options.folder)
+    first_sheets = {year: sheets.replace("/*/", "/[0-9]_*/") for year, sheets in epochs.items()}
+    for name, sources in ("short-coast", first_sheets), ("coast", epochs):
+        usage = job(name, sources)
+        project = coastgrid.open(options.folder / f"out-{name}")
+        print("  tiles:", [epoch["cube_tiles"] for epoch in project.summary["epochs"].values()])
+        tenths = np.array_split(np.array(usage.driver_gb), 10)
+        print("  driver and scheduler, GB in each tenth:", [round(part.max().item(), 2) for part in tenths])
+    mean = f"import coastgrid; coastgrid.open({project.location!r}).to_dask()['elevation'].mean('time').compute()"
+    print("mean over time:", measured(sys.executable, "-c", mean))
 
 
 def help_() -> None:

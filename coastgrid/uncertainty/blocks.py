@@ -40,7 +40,8 @@ class Blocks:
         return cls(every.level, every.x[first], every.y[first], sums)
 
     def coarser(self) -> "Blocks":
-        return Blocks.joined([Blocks(self.level + 1, self.x >> 1, self.y >> 1, self.sums)])
+        halved = Blocks(self.level + 1, self.x >> 1, self.y >> 1, self.sums)
+        return Blocks.joined([halved]) if len(self) > 1 else halved
 
     def products(self, east: int, north: int) -> np.ndarray:
         """The sums of each block that has another at this offset, times the sums of that other."""
@@ -48,6 +49,8 @@ class Blocks:
 
     def correlated_square(self, field: int, length: float) -> float:
         """The sum over all pairs of blocks of their product times exp(-d² / 2 length²), with `length` in blocks."""
+        if len(self) == 1:
+            return float(self.sums[0, field]) ** 2
         order = np.lexsort((self.y, self.x))
         taps = gaussian(np.arange(int(CUT_OFF * length) + 1), length)
         x = self.x[order].astype(np.int64)

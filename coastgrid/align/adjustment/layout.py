@@ -23,7 +23,7 @@ from coastgrid.geometry import transforms
 class Layout:
     division: Division
     smoothed: list[Smoothed | None]  # of each block
-    matrices: list[np.ndarray | None]  # a first movement of each block, if its ties give one
+    matrices: list[np.ndarray | None]  # a first movement of each block that has one, if another part rests on it
 
     def corrections(self, places: np.ndarray, blocks: np.ndarray) -> np.ndarray:
         offsets = np.zeros_like(places)
@@ -65,6 +65,7 @@ def lay_out(
     """Each part comes after one that it overlaps. `lasting` has the ids of lasting patches, by their width."""
     layouts: dict[str, Layout] = {}
     waiting = {part.name for part in parts}
+    partners = {pair.fixed for pair in pairs}
     held_out = HeldOut(pairs)
     for part in parts:
         ties = _against_placed(part, pairs, layouts, waiting)
@@ -86,6 +87,8 @@ def lay_out(
                 layout.smoothed[block] = _smoothed(
                     usable, footprint, part, (lasting or {}).get(part.matching.patch), proven_spacing
                 )
+            if part.name not in partners:
+                continue
             corrected = own.displaced(layout.corrections(own.centre, np.full(len(own), block)))
             link = Link.fit(corrected, own_fitted, part.matching.cell, method, even=even)
             layout.matrices[block] = None if judge(link, part.is_searched).fault else link.matrix
