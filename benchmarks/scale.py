@@ -16,6 +16,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import inputs
@@ -26,7 +27,7 @@ import coastgrid
 
 COASTGRID = Path(sys.executable).with_name("coastgrid")
 USUAL = Path(__file__).with_name("usual_ways.py")
-REPEATS = 3  # of a short case, whose median counts
+REPEATS = 5  # of a short case, whose median counts
 
 
 def run(out: Path, epochs: dict[str, str], settings: dict[str, object], **environment: str) -> Usage:
@@ -58,11 +59,10 @@ def emptied(name: str) -> Path:
     return out
 
 
-def median_of(measure: Callable[[], Usage], is_warm: bool = False) -> Usage:
-    """After one run that fills the caches of the disk and of compiled code."""
-    if not is_warm:
-        measure()
-    return sorted((measure() for _ in range(REPEATS)), key=lambda usage: usage.seconds)[REPEATS // 2]
+def in_turn(*measures: Callable[[], Usage]) -> list[Usage]:
+    """The median run of each. They take turns, since the machine's speed drifts. The first turn only fills caches."""
+    _, *turns = ([measure() for measure in measures] for _ in range(REPEATS + 1))
+    return [sorted(runs, key=lambda usage: usage.seconds)[REPEATS // 2] for runs in zip(*turns, strict=True)]
 
 
 def job(name: str, epochs: dict[str, str], **settings: object) -> Usage:
@@ -112,12 +112,12 @@ def dems() -> None:
 
 def beach() -> None:
     """Two Marengo DEMs. The first run after an install also compiles the kernels."""
-    ours = median_of(lambda: run(emptied("beach"), marengo(), {}))
+    peer = [lambda: usual("xdem", marengo(), options.xdem)] if options.xdem else []
+    ours, *others = in_turn(lambda: run(emptied("beach"), marengo(), {}), *peer)
     with tempfile.TemporaryDirectory() as empty:
         first = run(emptied("beach"), marengo(), {}, NUMBA_CACHE_DIR=empty)
     print(f"beach: {ours}\nfirst run after an install: {first}")
-    if options.xdem:
-        theirs = median_of(lambda: usual("xdem", marengo(), options.xdem))
+    for theirs in others:
         print(f"xDEM: {theirs}\n=> {ours.seconds / theirs.seconds:.2f} times xDEM's time")
 
 
@@ -129,11 +129,12 @@ def register() -> None:
         misses = moved @ matrix[:3, :3].T + matrix[:3, 3] - true
         return f"{np.sqrt(np.square(misses).sum(axis=1).mean()):.3f} m from the truth"
 
-    ours = median_of(lambda: run(emptied("delft"), epochs, {"until": "register"}))
+    # Idle threads of its linear algebra would spin, and count as processor time.
+    one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    peer = [lambda: usual("codem", epochs, options.codem, **one_thread)] if options.codem else []
+    ours, *others = in_turn(lambda: run(emptied("delft"), epochs, {"until": "register"}), *peer)
     print(f"delft: {ours}; {error(coastgrid.open(options.folder / 'out-delft').epochs['1990'].matrix)}")
-    if options.codem:
-        # Idle threads of its linear algebra would spin, and count as processor time.
-        theirs = median_of(lambda: usual("codem", epochs, options.codem, OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1"))
+    for theirs in others:
         print(f"CODEM: {theirs}; {error(np.load(options.folder / 'codem.npy'))}")
         print(f"=> {ours.cpu_seconds / theirs.cpu_seconds:.2f} times CODEM's processor time")
 
@@ -145,12 +146,12 @@ def growing() -> None:
     for count, out in before.items():
         run(out, dict(months[-count:]), {})
     for name, added in ("newer", newest), ("older", oldest):
-        few, many = (_adding(dict([added]), out) for out in before.values())
+        few, many = in_turn(*(partial(_adding, dict([added]), out) for out in before.values()))
         print(f"{name} to 5: {few}\n{name} to 60: {many}\n=> {many.seconds / few.seconds:.2f} times as long")
 
 
 def _adding(epochs: dict[str, str], project: Path) -> Usage:
-    return median_of(lambda: run(shutil.copytree(project, emptied("grown")), epochs, {}), is_warm=True)
+    return run(shutil.copytree(project, emptied("grown")), epochs, {})
 
 
 def workers() -> None:
