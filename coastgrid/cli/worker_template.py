@@ -3,13 +3,13 @@
 import gc
 import importlib
 
-from coastgrid.cluster.process import tune_for_tasks
+from coastgrid.cluster.process import import_for_good, tune_for_tasks
 
 # Dask imports pandas in each worker, to report its version.
 _MODULES = "distributed", "pandas", "coastgrid.api.job.execution", "coastgrid.query.volumes.totals", "laspy"
 
 tune_for_tasks()
 for _module in _MODULES:
-    importlib.import_module(_module)
+    import_for_good(_module)
 importlib.import_module("coastgrid.geometry.compiled").warm_up()
 gc.freeze()  # so that the workers go on sharing this memory

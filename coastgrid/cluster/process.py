@@ -3,6 +3,7 @@
 import atexit
 import ctypes
 import gc
+import importlib
 import os
 import sys
 from contextlib import suppress
@@ -35,6 +36,17 @@ def tune_for_tasks() -> None:
         with suppress(AttributeError):  # not every C library has it
             for setting in MALLOC:
                 ctypes.CDLL(None).mallopt(setting.parameter, setting.value)
+
+
+def import_for_good(module: str) -> None:
+    """Modules are no garbage, so no search for cycles need look at them, now or later."""
+    if module not in sys.modules:
+        gc.disable()
+        try:
+            importlib.import_module(module)
+        finally:
+            gc.freeze()
+            gc.enable()
 
 
 def release_memory() -> None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
-from PIL import Image
+from PIL import Image, WebPImagePlugin
 
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.grid import Grid
@@ -108,7 +108,8 @@ def encoded(image: Image.Image, budget: int) -> str:
     quality = 92
     while True:
         content = io.BytesIO()
-        image.save(content, "webp", quality=quality, method=1)
+        # With its plugin imported, Pillow does not import all the others to find it.
+        image.save(content, WebPImagePlugin.WebPImageFile.format, quality=quality, method=1)
         if content.tell() <= budget or image.width < 16:
             return data_url("image/webp", content.getvalue())
         image, quality = (image, 60) if quality > 60 else (image.reduce(2), quality)

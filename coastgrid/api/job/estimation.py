@@ -38,14 +38,16 @@ class Amounts(NamedTuple):
 
 
 # For one unit of each amount. benchmarks/costs.py measures them.
-CORE_SECONDS = Amounts(points=6.3e-7, pixels=0, cells=3.2e-7, tiles=0.06, fragments=0.11)
-BYTES = Amounts(points=5.7, pixels=2.1, cells=11.0, tiles=5e3, fragments=1e3)
-OBJECTS = Amounts(points=0, pixels=0, cells=0, tiles=19, fragments=3.2)
+CORE_SECONDS = Amounts(points=5.6e-7, pixels=0.6e-7, cells=3e-7, tiles=0.07, fragments=0.15)
+BYTES = Amounts(points=6.1, pixels=2.3, cells=11.5, tiles=7e4, fragments=1e3)
+OBJECTS = Amounts(points=0, pixels=0, cells=0, tiles=16, fragments=3.4)
 DRIVER_SECONDS = Amounts(points=0, pixels=0, cells=0, tiles=0.02, fragments=0.001)
-_START_SECONDS = 10.0  # for a run
-_MATCH_SECONDS = 15.0  # on a core, for each epoch that is registered
+_START_SECONDS = 6.0  # for a run
+_MATCH_SECONDS = 5.0  # on a core, for each epoch that is registered
 _PROJECT_BYTES = 1e6  # the report and the metadata
-_PROJECT_OBJECTS = 50  # likewise
+_PROJECT_OBJECTS = 100  # likewise
+_MATCH_POINTS = 1e6  # of an epoch, at most, that are kept for matching
+_MATCH_BYTES = 10  # for each of those
 _SAMPLED_PIECES = 32  # of each epoch's DEMs, which gives their share of data to about a sixth
 _SAMPLED_CELLS = 30e6  # or fewer pieces, so that the estimate takes seconds
 _SAMPLED_SIDE = 128  # cells along a piece that are looked at
@@ -73,7 +75,8 @@ class Estimate:
 
     @property
     def bytes(self) -> float:
-        return _PROJECT_BYTES + self._cost(BYTES)
+        kept = min(self.amounts.points + self.amounts.pixels, _MATCH_POINTS * self.epochs) if self.matched else 0
+        return _PROJECT_BYTES + _MATCH_BYTES * kept + self._cost(BYTES)
 
     @property
     def objects(self) -> float:

@@ -11,6 +11,7 @@ from typer import Argument, Option
 import coastgrid
 from coastgrid.align.coarse import methods as coarse_methods
 from coastgrid.cluster.local import prepare_workers
+from coastgrid.cluster.process import import_for_good
 from coastgrid.errors import NOT_REGISTERED, InputError
 from coastgrid.surface import methods
 
@@ -85,6 +86,7 @@ def run(
         sources = [source for each in epochs.values() for source in each["sources"]]
         if not scheduler and (workers or _holds_large_clouds(sources)):
             prepare_workers()  # they import their libraries while this process imports its own
+        import_for_good("coastgrid.api.job.main_job")
         conclude(coastgrid.run(project_file, **given, epochs=epochs or None), until or "cube")
 
 
