@@ -11,7 +11,7 @@ import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-TOOLS = "ip", "nft", "unshare", "dpipe", "vde_plug", "wirefilter"
+TOOLS = "ip", "nft", "unshare", "vde_plug", "wirefilter"
 _SWITCH = "switch"
 _CABLE_SECONDS = 30  # for its devices to appear, on a busy machine
 # Gives a host its name, and lays an empty file system of its own over the folder.
@@ -35,9 +35,13 @@ class Network(ExitStack):
         self.addresses[host] = f"10.0.0.{len(self.addresses) + 1}"
         control = self._control(host)
         control.unlink(missing_ok=True)
-        near = [*self._inside(host), "vde_plug", "tap://eth0"]
-        far = [*self._inside(_SWITCH), "vde_plug", f"tap://{host}"]
-        self._spawn(f"cable-{host}", ["dpipe", *near, "=", "wirefilter", "-M", str(control), "=", *far], None)
+        # Joined by sockets. Through pipes, a burst of packets can stall the cable for good.
+        ends = [self.folder / f"{host}.{end}" for end in ("near", "far")]
+        for end, place, device in zip(ends, (host, _SWITCH), ("eth0", host), strict=True):
+            self._spawn(f"cable-{host}", [*self._inside(place), "vde_plug", f"tap://{device}", f"hub://{end}"], None)
+            _wait_for(end / "ctl")
+        self._spawn(f"cable-{host}", ["wirefilter", "-M", str(control), "-v", ":".join(map(str, ends))], None)
+        _wait_for(control)
         self._ip(_SWITCH, f"link set dev {host} master bridge0 up", _CABLE_SECONDS)
         self._ip(host, f"address add {self.addresses[host]}/24 dev eth0", _CABLE_SECONDS)
         self._ip(host, "link set eth0 up")
@@ -111,10 +115,18 @@ class Network(ExitStack):
     def _spawn(self, name: str, command: list[str], environment: dict[str, str] | None) -> subprocess.Popen:
         with (self.folder / f"{name}.log").open("a") as log:
             process = subprocess.Popen(
-                command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log, process_group=0
+                command, env=environment, stdin=subprocess.PIPE, stdout=log, stderr=log, process_group=0
             )
         self.callback(_end, process)
         return process
+
+
+def _wait_for(path: Path) -> None:
+    end = time.monotonic() + _CABLE_SECONDS
+    while not path.exists():
+        if time.monotonic() > end:
+            raise OSError(f"{path} did not appear.")
+        time.sleep(0.05)
 
 
 def _end(process: subprocess.Popen) -> None:

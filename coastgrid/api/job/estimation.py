@@ -42,12 +42,12 @@ CORE_SECONDS = Amounts(points=5.6e-7, pixels=0.6e-7, cells=3e-7, tiles=0.07, fra
 BYTES = Amounts(points=6.1, pixels=2.3, cells=11.5, tiles=7e4, fragments=1e3)
 OBJECTS = Amounts(points=0, pixels=0, cells=0, tiles=16, fragments=3.4)
 DRIVER_SECONDS = Amounts(points=0, pixels=0, cells=0, tiles=0.02, fragments=0.001)
-_START_SECONDS = 6.0  # for a run
-_MATCH_SECONDS = 5.0  # on a core, for each epoch that is registered
+_START_SECONDS = 4.0  # for a run
 _PROJECT_BYTES = 1e6  # the report and the metadata
 _PROJECT_OBJECTS = 100  # likewise
 _MATCH_POINTS = 1e6  # of an epoch, at most, that are kept for matching
 _MATCH_BYTES = 10  # for each of those
+_MATCH_SECONDS = 4e-6  # likewise, on a core
 _SAMPLED_PIECES = 32  # of each epoch's DEMs, which gives their share of data to about a sixth
 _SAMPLED_CELLS = 30e6  # or fewer pieces, so that the estimate takes seconds
 _SAMPLED_SIDE = 128  # cells along a piece that are looked at
@@ -66,7 +66,7 @@ class Estimate:
 
     @property
     def core_seconds(self) -> float:
-        return self._cost(CORE_SECONDS) + _MATCH_SECONDS * self.matched
+        return self._cost(CORE_SECONDS) + _MATCH_SECONDS * self._kept_for_matching
 
     @property
     def seconds(self) -> float:
@@ -75,8 +75,7 @@ class Estimate:
 
     @property
     def bytes(self) -> float:
-        kept = min(self.amounts.points + self.amounts.pixels, _MATCH_POINTS * self.epochs) if self.matched else 0
-        return _PROJECT_BYTES + _MATCH_BYTES * kept + self._cost(BYTES)
+        return _PROJECT_BYTES + _MATCH_BYTES * self._kept_for_matching + self._cost(BYTES)
 
     @property
     def objects(self) -> float:
@@ -95,6 +94,10 @@ class Estimate:
             f"Storage:  about {size} in {self.objects:,.0f} objects\n"
             "This is an estimate for a first run. Downloads and coarse registration come on top. Nothing was written."
         )
+
+    @property
+    def _kept_for_matching(self) -> float:
+        return min(self.amounts.points + self.amounts.pixels, _MATCH_POINTS * self.epochs) if self.matched else 0
 
     def _cost(self, rates: Amounts) -> float:
         return sum(amount * rate for amount, rate in zip(self.amounts, rates, strict=True))
