@@ -9,6 +9,7 @@ from coastgrid.geometry.bounds import Bounds
 from coastgrid.stages.cover.inputs import CoverInputs
 from coastgrid.stages.cover.plan import cover_tasks, gather_cover, plan_cover, plan_evidence
 from coastgrid.stages.cube import grid, stable
+from coastgrid.stages.cube.agreement import EpochFacts
 from coastgrid.stages.cube.aligned import AlignedEpoch
 from coastgrid.stages.cube.difference import change_between, plan_differences
 from coastgrid.stages.cube.errors import Doubts, fit_errors
@@ -108,11 +109,11 @@ def build_cube(
     return cube
 
 
-def _epoch_facts(epoch: AlignedEpoch, outcomes: list[Outcome], job: Job) -> stable.EpochFacts:
+def _epoch_facts(epoch: AlignedEpoch, outcomes: list[Outcome], job: Job) -> EpochFacts:
     placed = [outcome for outcome in outcomes if outcome.status != "failed"]
     levels = [outcome.facts["water_level"] for outcome in placed if outcome.facts.get("water_level") is not None]
     has_stable_ground = any(outcome.facts.get("has_stable_ground", True) for outcome in placed)
-    return stable.EpochFacts(
+    return EpochFacts(
         area=sum(survey.area for survey in epoch.surveys),
         is_registered=any(outcome.status != "as-given" for outcome in placed),
         water_level=min(levels, default=None),

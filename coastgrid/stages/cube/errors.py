@@ -147,8 +147,12 @@ def _all_change_warning(pair: Pair, sample: np.ndarray, doubts: Doubts) -> str:
 
 
 def keys_around(keys: Mapping[Tile, Key], tile: Tile) -> list[Key | None]:
-    """Of a tile and of the eight that its halo reaches."""
-    return [keys.get(Tile(tile.column + east, tile.row + north)) for east in (-1, 0, 1) for north in (-1, 0, 1)]
+    return [keys.get(each) for each in tiles_around(tile)]
+
+
+def tiles_around(tile: Tile) -> list[Tile]:
+    """It and the eight that its halo reaches."""
+    return [Tile(tile.column + east, tile.row + north) for east in (-1, 0, 1) for north in (-1, 0, 1)]
 
 
 def surface_of(cube: Cube, label: str, grid: Grid) -> tuple[np.ndarray, np.ndarray]:

@@ -1,12 +1,11 @@
 """Writes `stable`: the patches in which an epoch agrees with the reference or, beyond it, with another epoch."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from coastgrid.align import thresholds
 from coastgrid.align.fine import patches
 from coastgrid.align.thresholds import PATCH_CELLS as SIDE
 from coastgrid.geometry import robust
@@ -14,7 +13,8 @@ from coastgrid.geometry.cells import pack, scrambled
 from coastgrid.geometry.dates import time_of
 from coastgrid.geometry.grid import Grid
 from coastgrid.geometry.tiles import Tile
-from coastgrid.stages.cube.errors import keys_around
+from coastgrid.stages.cube.agreement import COLUMNS, Agreement, EpochFacts, agreement_of
+from coastgrid.stages.cube.errors import keys_around, tiles_around
 from coastgrid.stages.cube.layout import slot_of
 from coastgrid.stages.job import Ground
 from coastgrid.stages.work import Step, Task, Work
@@ -26,44 +26,7 @@ STAGE = "stable"
 SAMPLE_STAGE = "stable-sample"
 _SAMPLE = 4000  # patches an epoch
 _PARTNERS = 3  # epochs that a tile is compared with, each where those before it have no data
-_FEWEST_FOR_TILT = 30  # patches
-_ROUGH_QUANTILE = 0.9  # of the spreads of agreeing patches, so that steep dunes still count as usual
-_REPEATED_M = 0.0015  # where two epochs differ by less within a patch, they repeat one survey, but for rounding
 Keys = dict[str, dict[Tile, str]]
-# The columns of a table of patches, after x and y.
-_OFFSET = 2
-_SPREAD = 3
-_LEVEL = 4
-_NOISE = 5  # of the difference from cell to cell
-
-
-@dataclass(frozen=True)
-class EpochFacts:
-    """What this stage must know of an epoch."""
-
-    area: float
-    is_registered: bool  # if not, its stable ground may lie at any offset and tilt
-    water_level: float | None  # featureless ground below it was taken for sea or beach
-    has_stable_ground: bool = True  # False if it rests on what the surveyor knows, so that all of it may have changed
-
-
-class Agreement(NamedTuple):
-    """How stable patches look in the difference of two epochs."""
-
-    origin: tuple[float, float]
-    plane: tuple[float, ...]  # offset at the origin, and slopes
-    tolerance: float
-    spread: float  # the most that heights may differ within a patch
-    water_level: float | None
-    repeats: bool  # the two repeat one survey in part, and that part says nothing of their errors
-
-    def holds(self, table: np.ndarray) -> np.ndarray:
-        expected = self.plane[0] + (table[:, :2] - self.origin) @ self.plane[1:]
-        spread = table[:, _SPREAD]
-        # Rough ground, such as steep dunes, is allowed to be a little farther off.
-        agrees = np.abs(table[:, _OFFSET] - expected) <= np.hypot(self.tolerance, spread / 2)
-        is_dry = table[:, _LEVEL] > (-np.inf if self.water_level is None else self.water_level)
-        return agrees & (spread <= self.spread) & is_dry & ~(self.repeats & (spread < _REPEATED_M))
 
 
 class Marking(NamedTuple):
@@ -100,7 +63,10 @@ def plan_samples(
             needed = [task for each in (label, *partners) for task in keys_around(covers[each], tile) if task]
             key = key_of([task.key for task in needed], REVISIONS["cover"], partners, near.key, share)
             arguments = _Comparison(cube, label, tile, near), partners, share
-            tasks.append(Task(slot_of(cube, label, tile), key, arguments, tuple(task.slot for task in needed)))
+            # Heights may be under repair although their cover is not.
+            after = {slot_of(cube, each, other) for each in (label, *partners) for other in tiles_around(tile)}
+            after.update(task.slot for task in needed)
+            tasks.append(Task(slot_of(cube, label, tile), key, arguments, tuple(sorted(after))))
     work.discard(SAMPLE_STAGE, tasks, ())
     return Step(SAMPLE_STAGE, _sample_tile, tasks)
 
@@ -121,8 +87,10 @@ def plan_marks(
         if comparison.tile in tiles[comparison.label]:
             comparisons.append((task.slot, comparison, partners))
         for partner, rows in found.items():
-            tables.setdefault((comparison.label, partner), []).append(unpacked_table(rows, _NOISE + 1))
-    agreements = {pair: _agreement(np.concatenate(own), [facts[each] for each in pair]) for pair, own in tables.items()}
+            tables.setdefault((comparison.label, partner), []).append(unpacked_table(rows, COLUMNS))
+    agreements = {
+        pair: agreement_of(np.concatenate(own), [facts[each] for each in pair]) for pair, own in tables.items()
+    }
     keys: Keys = {label: {} for label in cube.layout.labels}
     tasks = []
     for slot, comparison, partners in comparisons:
@@ -151,31 +119,6 @@ def _partners(label: str, facts: dict[str, EpochFacts], reference: str) -> list[
         return []
     others = [other for other in facts if other != label and facts[other].has_stable_ground]
     return sorted(others, key=lambda other: (other != reference, abs(time_of(other) - time_of(label)), other))
-
-
-def _agreement(table: np.ndarray, pair: list[EpochFacts]) -> Agreement:
-    table = table[np.lexsort((table[:, 1], table[:, 0]))]  # whatever the tiles
-    water_level = max((each.water_level for each in pair if each.water_level is not None), default=None)
-    if water_level is not None and (table[:, _LEVEL] > water_level).any():
-        table = table[table[:, _LEVEL] > water_level]
-    # Generated surfaces also repeat each other, but what differs between them is smooth.
-    is_repeated = table[:, _SPREAD] < _REPEATED_M
-    is_own = (table[:, _NOISE] > np.maximum(2 * _REPEATED_M, table[:, _SPREAD] / 10)) & ~is_repeated
-    enough = max(thresholds.FEWEST_PATCHES, thresholds.LEAST_STABLE_SHARE * len(table))
-    repeats = bool(is_own.sum() >= enough and is_repeated.sum() >= thresholds.LEAST_LANDFORM_SHARE * len(table))
-    if repeats:
-        table = table[~is_repeated]
-    origin = np.round(np.median(table[:, :2], axis=0))
-    basis = np.column_stack([np.ones(len(table)), table[:, :2] - origin])
-    plane = np.zeros(3)
-    if repeats or not all(each.is_registered for each in pair):
-        terms = 3 if len(table) >= _FEWEST_FOR_TILT else 1
-        plane[:terms] = robust.consensus(basis[:, :terms], table[:, _OFFSET], np.ones(len(table)))
-    residuals = table[:, _OFFSET] - basis @ plane
-    tolerance = thresholds.STABLE_SIGMAS * robust.peak_width(residuals, thresholds.HEIGHT_STEP_M)
-    usual_spread = float(np.quantile(table[np.abs(residuals) <= tolerance, _SPREAD], _ROUGH_QUANTILE))
-    spread = thresholds.MISFIT_SPREADS * usual_spread + thresholds.HEIGHT_STEP_M
-    return Agreement(tuple(origin.tolist()), tuple(plane.tolist()), tolerance, spread, water_level, repeats)
 
 
 def _sample_tile(comparison: _Comparison, partners: list[str], share: float) -> dict[str, str]:
@@ -255,7 +198,7 @@ class _Patches:
         chosen = np.flatnonzero(wanted)
         own = self._rows(self.heights, chosen)
         if np.isnan(own).all():
-            return chosen[:0], np.empty((0, _NOISE + 1))
+            return chosen[:0], np.empty((0, COLUMNS))
         differences = self._rows(self.cube.read("elevation", partner, self.window), chosen)
         np.subtract(own, differences, out=differences)
         row = differences[:, SIDE * (SIDE // 2) : SIDE * (SIDE // 2 + 1)]
