@@ -36,7 +36,8 @@ def two_stages_at_once(job):
     with display.progress("grid", 2) as gridded, display.progress("match", 1) as matched:
         gridded()
         matched()
-        job.bars.refresh()
+        if job.bars:  # only a terminal has any
+            job.bars.refresh()
         gridded()
 
 
