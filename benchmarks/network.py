@@ -35,7 +35,7 @@ class Network(ExitStack):
         self.addresses[host] = f"10.0.0.{len(self.addresses) + 1}"
         control = self._control(host)
         control.unlink(missing_ok=True)
-        # Joined by sockets. Through pipes, a burst of packets can stall the cable for good.
+        # Joined by sockets. A cable made of pipes can stall for good.
         ends = [self.folder / f"{host}.{end}" for end in ("near", "far")]
         for end, place, device in zip(ends, (host, _SWITCH), ("eth0", host), strict=True):
             self._spawn(f"cable-{host}", [*self._inside(place), "vde_plug", f"tap://{device}", f"hub://{end}"], None)
