@@ -111,3 +111,10 @@ class Grid:
                 width = min(columns, self.width - column)
                 height = min(rows, self.height - row)
                 yield replace(self, west=self.west + column, north=self.north - row, width=width, height=height)
+
+
+def paste(piece: np.ndarray, window: np.ndarray, row: int, column: int) -> None:
+    """Copies what the window reaches of a piece, whose first cell lies at that row and column of the window."""
+    source = piece[max(-row, 0) :, max(-column, 0) :]
+    target = window[max(row, 0) :, max(column, 0) :][: source.shape[0], : source.shape[1]]
+    target[:] = source[: target.shape[0], : target.shape[1]]

@@ -17,7 +17,7 @@ from coastgrid.errors import InputError, StoreError
 from coastgrid.geometry import cf
 from coastgrid.geometry.bounds import Bounds
 from coastgrid.geometry.dates import time_of
-from coastgrid.geometry.grid import Grid
+from coastgrid.geometry.grid import Grid, paste
 from coastgrid.geometry.tiles import Tile
 from coastgrid.store import shards
 from coastgrid.store.layout import Layout
@@ -190,7 +190,7 @@ class Cube:
             )
             for (down, across), chunk in self.chunks(layer, label, wanted):
                 top = down * high - (grid.north - window.north)
-                shards.paste(chunk, values, top, across * wide - (window.west - grid.west))
+                paste(chunk, values, top, across * wide - (window.west - grid.west))
         return values
 
     def chunks(self, layer: str, label: str, wanted: Iterable[Place]) -> Iterator[tuple[Place, np.ndarray]]:

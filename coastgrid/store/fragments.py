@@ -15,6 +15,7 @@ from affine import Affine
 
 from coastgrid.geometry import cf
 from coastgrid.geometry.bounds import Bounds
+from coastgrid.geometry.grid import paste
 from coastgrid.geometry.points import ATTRIBUTES, NOISE, Points
 from coastgrid.geometry.raster import Raster
 from coastgrid.store import shards
@@ -188,7 +189,7 @@ def read_raster(workspace: Workspace, fragment: Fragment, window: Window | None 
     wanted = [row * across + column for row in rows for column in columns]
     count = across * -(-height // high)
     for number, chunk in _chunks(workspace, fragment, count, wanted, "f4", (high, wide)):
-        shards.paste(chunk, heights, number // across * high - top, number % across * wide - left)
+        paste(chunk, heights, number // across * high - top, number % across * wide - left)
     return Raster(heights, grid.affine @ Affine.translation(left, top), grid.crs)
 
 

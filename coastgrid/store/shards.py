@@ -82,13 +82,6 @@ def read_chunks(
             yield number, unpacked_chunk(workspace, name, content[start - first :][:length], dtype, shape)
 
 
-def paste(chunk: np.ndarray, window: np.ndarray, row: int, column: int) -> None:
-    """Copies what the window reaches of a chunk, whose first cell lies at that row and column of the window."""
-    source = chunk[max(-row, 0) :, max(-column, 0) :]
-    target = window[max(row, 0) :, max(column, 0) :][: source.shape[0], : source.shape[1]]
-    target[:] = source[: target.shape[0], : target.shape[1]]
-
-
 def _index(workspace: Workspace, name: str, count: int) -> np.ndarray | None:
     """The offset and length of each chunk. None if the shard is absent."""
     tail = workspace.view(name, {"suffix": 16 * count + 4})

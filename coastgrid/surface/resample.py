@@ -6,7 +6,7 @@ import numpy as np
 from affine import Affine
 
 from coastgrid.geometry.compiled import inlined, kernel
-from coastgrid.geometry.grid import Grid
+from coastgrid.geometry.grid import Grid, paste
 from coastgrid.geometry.raster import Raster, applied
 
 Heights = Callable[[np.ndarray, np.ndarray], np.ndarray]  # at x, y
@@ -61,12 +61,9 @@ def cut_out(raster: Raster, grid: Grid, nearest: bool = False) -> np.ndarray | N
     offset = _offset(Raster(np.empty((0, 0)), grid.affine), raster, 0.5 + _SAME_LATTICE if nearest else _SAME_LATTICE)
     if offset is None:
         return None
-    top, left = offset
-    window = Raster(np.full(grid.shape, np.nan, np.float32), grid.affine)
-    source = raster.heights[max(-top, 0) :, max(-left, 0) :]
-    target = window.heights[max(top, 0) :, max(left, 0) :][: source.shape[0], : source.shape[1]]
-    target[:] = source[: target.shape[0], : target.shape[1]]
-    return window.heights
+    heights = np.full(grid.shape, np.nan, np.float32)
+    paste(raster.heights, heights, *offset)
+    return heights
 
 
 def heights_at(raster: Raster, x: np.ndarray, y: np.ndarray) -> np.ndarray:

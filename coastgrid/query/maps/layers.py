@@ -18,11 +18,11 @@ from coastgrid.store.cube import LAYERS, Cube, Layer
 from coastgrid.timeseries.seasons import decimal_years
 from coastgrid.uncertainty.change import significance
 from coastgrid.uncertainty.epoch import Z95
+from coastgrid.uncertainty.model import level_of_detection
+from coastgrid.uncertainty.pooling import require_confidence, score_among
 
 if TYPE_CHECKING:
     import xarray as xr
-from coastgrid.uncertainty.model import level_of_detection
-from coastgrid.uncertainty.pooling import require_confidence, score_among
 
 CHANGE = {
     "dh": Layer("float32", np.nan, "m", "later minus earlier height"),
